@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/postern-dev/postern/broker"
+	"github.com/postern-dev/postern/internal/broker/gate"
 	"github.com/postern-dev/postern/internal/denial"
-	"github.com/postern-dev/postern/internal/gate"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"

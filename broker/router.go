@@ -5,19 +5,19 @@ import (
 	"strings"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/cargo"
+	"github.com/postern-dev/postern/internal/broker/protocol/dtrack"
+	"github.com/postern-dev/postern/internal/broker/protocol/gitlab"
+	"github.com/postern-dev/postern/internal/broker/protocol/httpapi"
+	"github.com/postern-dev/postern/internal/broker/protocol/maven"
+	"github.com/postern-dev/postern/internal/broker/protocol/native"
+	"github.com/postern-dev/postern/internal/broker/protocol/npm"
+	"github.com/postern-dev/postern/internal/broker/protocol/oci"
+	"github.com/postern-dev/postern/internal/broker/protocol/pulp"
+	"github.com/postern-dev/postern/internal/broker/protocol/pypi"
 	"github.com/postern-dev/postern/internal/denial"
-	"github.com/postern-dev/postern/internal/gate"
 	"github.com/postern-dev/postern/internal/policy"
-	"github.com/postern-dev/postern/internal/protocol/cargo"
-	"github.com/postern-dev/postern/internal/protocol/dtrack"
-	"github.com/postern-dev/postern/internal/protocol/gitlab"
-	"github.com/postern-dev/postern/internal/protocol/httpapi"
-	"github.com/postern-dev/postern/internal/protocol/maven"
-	"github.com/postern-dev/postern/internal/protocol/npm"
-	"github.com/postern-dev/postern/internal/protocol/oci"
-	"github.com/postern-dev/postern/internal/protocol/own"
-	"github.com/postern-dev/postern/internal/protocol/pulp"
-	"github.com/postern-dev/postern/internal/protocol/pypi"
 )
 
 // router finds the protocol and the upstream of a request. It never cleans a path or redirects.
@@ -31,7 +31,7 @@ type router struct {
 
 func newRouter() *router {
 	r := &router{
-		own: own.Routes(),
+		own: native.Routes(),
 		protocols: []*gate.Protocol{
 			dtrack.New(), oci.New(), pypi.New(), npm.New(), maven.New(), cargo.New(), pulp.New(), gitlab.New(), httpapi.New(),
 		},

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/postern-dev/postern/internal/session"
+	"github.com/postern-dev/postern/internal/broker/session"
 )
 
 // KeepSessionKeys keeps, in a Secret, the keys with which every replica signs and verifies sessions.

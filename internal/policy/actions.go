@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/ecosystem"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
 	"github.com/postern-dev/postern/internal/spelling"
 )
 

@@ -14,7 +14,7 @@ import (
 	"github.com/google/cel-go/ext"
 	"github.com/google/cel-go/interpreter"
 
-	"github.com/postern-dev/postern/internal/claims"
+	"github.com/postern-dev/postern/internal/policy/claims"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/postern-dev/postern/internal/denial"
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
 // Target is what a request wants to do.

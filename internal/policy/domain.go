@@ -11,7 +11,7 @@ import (
 	"k8s.io/apimachinery/pkg/labels"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
 // Domain is a compiled domain of an upstream.

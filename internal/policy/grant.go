@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/claims"
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/claims"
+	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
 // Grant is a compiled grant. What it says is still to be cut to the namespace's domains: see Upstream.Permits.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/claims"
+	"github.com/postern-dev/postern/internal/policy/claims"
 )
 
 // Guard is a compiled ContentGuard.

@@ -1,7 +1,7 @@
 package policy
 
 import (
-	"github.com/postern-dev/postern/internal/claims"
+	"github.com/postern-dev/postern/internal/policy/claims"
 )
 
 // This file shows the single steps of a decision to the commands that review rules.

@@ -3,8 +3,8 @@ package policy
 import (
 	"slices"
 
-	"github.com/postern-dev/postern/internal/claims"
-	"github.com/postern-dev/postern/internal/profile"
+	"github.com/postern-dev/postern/internal/policy/claims"
+	"github.com/postern-dev/postern/internal/policy/profile"
 )
 
 // Outcome is how a token fared against one rule.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
 // Permission is what one grant gives in one domain. It describes; only Decide decides.

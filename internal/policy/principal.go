@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/postern-dev/postern/internal/claims"
 	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy/claims"
 )
 
 // Principal is a caller as one index sees it. It is safe to share, and worth keeping while the

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/jwks"
-	"github.com/postern-dev/postern/internal/profile"
+	"github.com/postern-dev/postern/internal/policy/jwks"
+	"github.com/postern-dev/postern/internal/policy/profile"
 )
 
 // MaxClockSkew bounds a provider's clockSkew.

@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/profile"
+	"github.com/postern-dev/postern/internal/policy/profile"
 )
 
 // Publisher is a compiled TrustedPublisher. It refers to other objects by name, so that it can

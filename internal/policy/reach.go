@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
 // reach works out which domains a grant touches, to tell its author where it gives nothing.

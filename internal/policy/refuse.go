@@ -7,9 +7,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/postern-dev/postern/internal/claims"
 	"github.com/postern-dev/postern/internal/denial"
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/claims"
+	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
 const maxHints = 3

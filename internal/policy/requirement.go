@@ -9,10 +9,10 @@ import (
 	"slices"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/claims"
-	"github.com/postern-dev/postern/internal/ecosystem"
-	"github.com/postern-dev/postern/internal/glob"
-	"github.com/postern-dev/postern/internal/profile"
+	"github.com/postern-dev/postern/internal/policy/claims"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
+	"github.com/postern-dev/postern/internal/policy/glob"
+	"github.com/postern-dev/postern/internal/policy/profile"
 )
 
 const (

@@ -5,9 +5,9 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/postern-dev/postern/internal/claims"
-	"github.com/postern-dev/postern/internal/ecosystem"
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/claims"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
+	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
 // ruleIndex finds the publishers of one provider that a token might match. Each is filed under one

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/postern-dev/postern/internal/denial"
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
 // Scope limits a session. A request must lie inside one of its entries, so an empty scope allows nothing.

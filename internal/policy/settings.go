@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/glob"
 	"github.com/postern-dev/postern/internal/route"
 )
 

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/postern-dev/postern/internal/claims"
 	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy/claims"
 )
 
 // These keep a session within the header limits of gateways.

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/postern-dev/postern/internal/claims"
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/claims"
+	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
 // Template is a grant's name with ${claim} in it.

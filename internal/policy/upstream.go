@@ -15,8 +15,8 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/ecosystem"
-	"github.com/postern-dev/postern/internal/glob"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
+	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
 // Upstream is a compiled Upstream. Of a broken one, only Name, Type, Spec and Ecosystem can be relied on.

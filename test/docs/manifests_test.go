@@ -10,10 +10,10 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/manifest"
 	"github.com/postern-dev/postern/internal/policy"
-	"github.com/postern-dev/postern/internal/profile"
-	"github.com/postern-dev/postern/internal/review"
+	"github.com/postern-dev/postern/internal/policy/profile"
+	"github.com/postern-dev/postern/internal/ruletools/review"
+	"github.com/postern-dev/postern/internal/source/manifest"
 )
 
 var (

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/ecosystem"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 	"github.com/postern-dev/postern/internal/testkit/issuer"

@@ -14,9 +14,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/postern-dev/postern/internal/audit"
+	"github.com/postern-dev/postern/internal/broker/audit"
 	"github.com/postern-dev/postern/internal/denial"
-	"github.com/postern-dev/postern/internal/profile"
+	"github.com/postern-dev/postern/internal/policy/profile"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 	"github.com/postern-dev/postern/internal/testkit/issuer"

@@ -17,9 +17,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/postern-dev/postern/internal/audit"
+	"github.com/postern-dev/postern/internal/broker/audit"
+	"github.com/postern-dev/postern/internal/broker/gate"
 	"github.com/postern-dev/postern/internal/denial"
-	"github.com/postern-dev/postern/internal/gate"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 	"github.com/postern-dev/postern/test/servers/registry"

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/postern-dev/postern/internal/archive/archivetest"
 	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/testkit/archivetest"
 )
 
 func crateRelease(name, version string, more ...string) string {

@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/postern-dev/postern/internal/audit"
+	"github.com/postern-dev/postern/internal/broker/audit"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"

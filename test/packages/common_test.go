@@ -11,9 +11,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/postern-dev/postern/internal/archive/archivetest"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
+	"github.com/postern-dev/postern/internal/testkit/archivetest"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 )
 

@@ -9,9 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/postern-dev/postern/internal/archive/archivetest"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
+	"github.com/postern-dev/postern/internal/testkit/archivetest"
 )
 
 func npmRelease(name, version string, more ...string) string {

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/postern-dev/postern/internal/session"
+	"github.com/postern-dev/postern/internal/broker/session"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 	"github.com/postern-dev/postern/internal/testkit/issuer"

@@ -15,8 +15,8 @@ import (
 	"github.com/alicebob/miniredis/v2/server"
 
 	"github.com/postern-dev/postern/broker"
-	"github.com/postern-dev/postern/internal/session"
-	"github.com/postern-dev/postern/internal/store"
+	"github.com/postern-dev/postern/internal/broker/session"
+	"github.com/postern-dev/postern/internal/broker/store"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 )

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/postern-dev/postern/internal/manifest"
+	"github.com/postern-dev/postern/internal/source/manifest"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 	"github.com/postern-dev/postern/test/servers/cluster"

@@ -20,7 +20,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/postern-dev/postern/internal/audit"
+	"github.com/postern-dev/postern/internal/broker/audit"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 	"github.com/postern-dev/postern/internal/testkit/issuer"

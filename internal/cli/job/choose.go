@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/client"
+	"github.com/postern-dev/postern/internal/job/client"
 	"github.com/postern-dev/postern/internal/wire"
 )
 

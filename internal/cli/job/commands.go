@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/postern-dev/postern/internal/ambient"
 	"github.com/postern-dev/postern/internal/cli/exit"
-	"github.com/postern-dev/postern/internal/client"
+	"github.com/postern-dev/postern/internal/job/ambient"
+	"github.com/postern-dev/postern/internal/job/client"
 )
 
 const exitNoToken = 3

@@ -11,10 +11,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/postern-dev/postern/internal/ambient"
 	"github.com/postern-dev/postern/internal/cli/flagenv"
-	"github.com/postern-dev/postern/internal/client"
-	"github.com/postern-dev/postern/internal/launch"
+	"github.com/postern-dev/postern/internal/job/ambient"
+	"github.com/postern-dev/postern/internal/job/client"
+	"github.com/postern-dev/postern/internal/job/launch"
 )
 
 // connection is a job's way to its broker: flags at first, and after open the clients too.

@@ -17,7 +17,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/cli/exit"
-	"github.com/postern-dev/postern/internal/launch"
+	"github.com/postern-dev/postern/internal/job/launch"
 	"github.com/postern-dev/postern/internal/wire"
 )
 

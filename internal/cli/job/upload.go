@@ -13,8 +13,8 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/cli/output"
-	"github.com/postern-dev/postern/internal/client"
-	"github.com/postern-dev/postern/internal/cyclonedx"
+	"github.com/postern-dev/postern/internal/job/client"
+	"github.com/postern-dev/postern/internal/job/cyclonedx"
 )
 
 type sbomUpload struct {

@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/postern-dev/postern/internal/cli/output"
-	"github.com/postern-dev/postern/internal/client"
+	"github.com/postern-dev/postern/internal/job/client"
 	"github.com/postern-dev/postern/internal/wire"
 )
 

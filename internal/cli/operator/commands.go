@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/pflag"
 	"k8s.io/apimachinery/pkg/util/validation"
 
+	"github.com/postern-dev/postern/internal/cli/brokerflags"
 	"github.com/postern-dev/postern/internal/cli/flagenv"
-	"github.com/postern-dev/postern/internal/cli/server"
 	"github.com/postern-dev/postern/webhook"
 )
 
@@ -48,7 +48,7 @@ Each flag is also a variable: --lease-name is POSTERN_LEASE_NAME.`,
 
 // settings is the flags' values.
 type settings struct {
-	server.Flags
+	brokerflags.Flags
 	kubeconfig, leaseName string
 	keySecret             string
 	keyRotation           time.Duration

@@ -12,8 +12,8 @@ import (
 
 	"github.com/postern-dev/postern/internal/cli/exit"
 	"github.com/postern-dev/postern/internal/cli/output"
-	"github.com/postern-dev/postern/internal/pia"
-	"github.com/postern-dev/postern/internal/textfile"
+	"github.com/postern-dev/postern/internal/source/pia"
+	"github.com/postern-dev/postern/internal/source/textfile"
 )
 
 type flags struct {

@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/postern-dev/postern/internal/cli/exit"
-	"github.com/postern-dev/postern/internal/manifest"
-	"github.com/postern-dev/postern/internal/pia"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/manifest"
+	"github.com/postern-dev/postern/internal/source/pia"
 	"github.com/postern-dev/postern/internal/testkit"
 )
 

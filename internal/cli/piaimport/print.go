@@ -7,8 +7,8 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/postern-dev/postern/internal/cli/output"
-	"github.com/postern-dev/postern/internal/pia"
-	"github.com/postern-dev/postern/internal/scaffold"
+	"github.com/postern-dev/postern/internal/ruletools/scaffold"
+	"github.com/postern-dev/postern/internal/source/pia"
 )
 
 // list is the List that kubectl and Postern both read.

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/postern-dev/postern/internal/ecosystem"
 	"github.com/postern-dev/postern/internal/policy"
-	"github.com/postern-dev/postern/internal/review"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
+	"github.com/postern-dev/postern/internal/ruletools/review"
 )
 
 func complete(cmd *cobra.Command, flag string, with cobra.CompletionFunc) {

@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/postern-dev/postern/internal/manifest"
 	"github.com/postern-dev/postern/internal/policy"
-	"github.com/postern-dev/postern/internal/review"
+	"github.com/postern-dev/postern/internal/ruletools/review"
+	"github.com/postern-dev/postern/internal/source/manifest"
 )
 
 func diffCommand() *cobra.Command {

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/postern-dev/postern/internal/cli/exit"
-	"github.com/postern-dev/postern/internal/ecosystem"
-	"github.com/postern-dev/postern/internal/review"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
+	"github.com/postern-dev/postern/internal/ruletools/review"
 )
 
 const shownRules = 8

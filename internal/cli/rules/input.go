@@ -10,12 +10,12 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/client-go/tools/clientcmd"
 
-	"github.com/postern-dev/postern/internal/claims"
-	"github.com/postern-dev/postern/internal/claimsfile"
-	"github.com/postern-dev/postern/internal/live"
-	"github.com/postern-dev/postern/internal/manifest"
 	"github.com/postern-dev/postern/internal/policy"
-	"github.com/postern-dev/postern/internal/textfile"
+	"github.com/postern-dev/postern/internal/policy/claims"
+	"github.com/postern-dev/postern/internal/ruletools/claimsfile"
+	"github.com/postern-dev/postern/internal/source/cluster"
+	"github.com/postern-dev/postern/internal/source/manifest"
+	"github.com/postern-dev/postern/internal/source/textfile"
 )
 
 // input is the flags that say where the rules are, and when they are judged.
@@ -23,10 +23,10 @@ type input struct {
 	files []string
 	at    instant
 	// cluster is nil for a command that reads only files.
-	cluster *cluster
+	cluster *clusterFlags
 }
 
-type cluster struct {
+type clusterFlags struct {
 	loading   *clientcmd.ClientConfigLoadingRules
 	overrides clientcmd.ConfigOverrides
 	flags     []string
@@ -47,7 +47,7 @@ func addInput(cmd *cobra.Command) *input {
 
 // orCluster lets the command read a cluster when it is given no files.
 func (in *input) orCluster(cmd *cobra.Command) *input {
-	c := &cluster{loading: clientcmd.NewDefaultClientConfigLoadingRules()}
+	c := &clusterFlags{loading: clientcmd.NewDefaultClientConfigLoadingRules()}
 	c.loading.MigrationRules = nil // Reading must not write.
 	text := func(into *string, name, short, usage string) {
 		cmd.Flags().StringVarP(into, name, short, "", usage)
@@ -129,7 +129,7 @@ func warnf(cmd *cobra.Command, format string, args ...any) {
 	newPrinter(cmd.ErrOrStderr()).linef(yellow, "warning: "+format, args...)
 }
 
-func (c *cluster) read(ctx context.Context) (policy.Objects, error) {
+func (c *clusterFlags) read(ctx context.Context) (policy.Objects, error) {
 	config, err := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(c.loading, &c.overrides).ClientConfig()
 	if clientcmd.IsEmptyConfig(err) {
 		err = errors.New("name the rules with -f, or a cluster with --kubeconfig")
@@ -137,7 +137,7 @@ func (c *cluster) read(ctx context.Context) (policy.Objects, error) {
 	if err != nil {
 		return policy.Objects{}, err
 	}
-	return live.Read(ctx, config, c.overrides.Context.Namespace)
+	return cluster.Read(ctx, config, c.overrides.Context.Namespace)
 }
 
 // where returns the place of an object in brackets, or nothing if it has none.

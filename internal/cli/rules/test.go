@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/postern-dev/postern/internal/manifest"
-	"github.com/postern-dev/postern/internal/ruletest"
+	"github.com/postern-dev/postern/internal/ruletools/ruletest"
+	"github.com/postern-dev/postern/internal/source/manifest"
 )
 
 func testCommand() *cobra.Command {

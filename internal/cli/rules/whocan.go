@@ -8,7 +8,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy"
-	"github.com/postern-dev/postern/internal/review"
+	"github.com/postern-dev/postern/internal/ruletools/review"
 )
 
 func whoCanCommand() *cobra.Command {

@@ -13,11 +13,11 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/postern-dev/postern/broker"
+	"github.com/postern-dev/postern/internal/cli/brokerflags"
 	"github.com/postern-dev/postern/internal/cli/flagenv"
-	"github.com/postern-dev/postern/internal/cli/server"
-	"github.com/postern-dev/postern/internal/manifest"
-	"github.com/postern-dev/postern/internal/pia"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/manifest"
+	"github.com/postern-dev/postern/internal/source/pia"
 )
 
 // source is where the rules come from.
@@ -27,7 +27,7 @@ type source interface {
 }
 
 type flags struct {
-	server.Flags
+	brokerflags.Flags
 	files []string
 	keys  keyFile
 }

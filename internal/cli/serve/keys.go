@@ -11,8 +11,8 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/postern-dev/postern/internal/session"
-	"github.com/postern-dev/postern/internal/textfile"
+	"github.com/postern-dev/postern/internal/broker/session"
+	"github.com/postern-dev/postern/internal/source/textfile"
 )
 
 const keysPoll = time.Second

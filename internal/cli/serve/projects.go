@@ -8,10 +8,10 @@ import (
 	"os"
 	"time"
 
-	"github.com/postern-dev/postern/internal/manifest"
-	"github.com/postern-dev/postern/internal/pia"
 	"github.com/postern-dev/postern/internal/policy"
-	"github.com/postern-dev/postern/internal/textfile"
+	"github.com/postern-dev/postern/internal/source/manifest"
+	"github.com/postern-dev/postern/internal/source/pia"
+	"github.com/postern-dev/postern/internal/source/textfile"
 )
 
 const projectsPoll = 200 * time.Millisecond

@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/postern-dev/postern/internal/jwks"
+	"github.com/postern-dev/postern/internal/policy/jwks"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 	"github.com/postern-dev/postern/internal/testkit/issuer"

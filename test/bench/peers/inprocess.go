@@ -16,9 +16,9 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/internal/claims"
-	"github.com/postern-dev/postern/internal/identity"
+	"github.com/postern-dev/postern/internal/broker/identity"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/policy/claims"
 	"github.com/postern-dev/postern/internal/testkit/issuer"
 )
 

@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/postern-dev/postern/internal/stream"
+	"github.com/postern-dev/postern/internal/broker/upstream"
 )
 
 // repeating yields its block for ever.
@@ -39,7 +39,7 @@ func noise(size int) []byte {
 // largeWrites keeps the load generator from being the one that sets the pace.
 type largeWrites struct{ net.Conn }
 
-func (c largeWrites) ReadFrom(body io.Reader) (int64, error) { return stream.Copy(c.Conn, body) }
+func (c largeWrites) ReadFrom(body io.Reader) (int64, error) { return upstream.Copy(c.Conn, body) }
 
 // upload returns the proxy's CPU time in milliseconds, once the sink has at least arrives bytes.
 func (b *bench) upload(p *proxy, path, token string, body io.Reader, size, arrives int64) (float64, error) {

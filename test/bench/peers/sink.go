@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/postern-dev/postern/internal/stream"
+	"github.com/postern-dev/postern/internal/broker/upstream"
 )
 
 // sink takes any upload, and answers just enough like Dependency-Track and a registry.
@@ -19,7 +19,7 @@ type sink struct {
 }
 
 func (s *sink) ServeHTTP(w http.ResponseWriter, request *http.Request) {
-	size, err := stream.Copy(io.Discard, request.Body)
+	size, err := upstream.Copy(io.Discard, request.Body)
 	if err != nil {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return

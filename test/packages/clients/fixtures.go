@@ -5,8 +5,8 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/postern-dev/postern/internal/archive/archivetest"
 	"github.com/postern-dev/postern/internal/testkit"
+	"github.com/postern-dev/postern/internal/testkit/archivetest"
 )
 
 func coreMetadata(name, version string) string {

@@ -1,0 +1,179 @@
+package cargo
+
+import (
+	"cmp"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"path"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/packages"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
+	"github.com/postern-dev/postern/internal/route"
+)
+
+const checksumMarker = "{sha256-checksum}"
+
+// checkName is needed even where the gate decides, as a login that passes through is not held to it.
+func checkName(name string) error {
+	_, err := ecosystem.Of(v1alpha1.TypeCargo).Name(name)
+	return packages.Malformed(err)
+}
+
+func checkRelease(name, version string) error {
+	return cmp.Or(checkName(name), packages.CheckSemVer(version))
+}
+
+func api(c *gate.Call, segments ...string) *url.URL {
+	return packages.Under(c.Upstream.URL, append([]string{"api", "v1", "crates"}, segments...)...)
+}
+
+func settings(c *gate.Call) *v1alpha1.CargoSettings {
+	return cmp.Or(c.Upstream.Spec.Cargo, &v1alpha1.CargoSettings{})
+}
+
+func config(authRequired bool) packages.Handler {
+	return func(c *gate.Call, _ route.Vars) error {
+		c.Quiet()
+		return packages.ReplyJSON(c, http.StatusOK, struct {
+			Download     string `json:"dl"`
+			API          string `json:"api"`
+			AuthRequired bool   `json:"auth-required"`
+		}{c.BaseURL() + "/api/v1/crates", c.BaseURL(), authRequired})
+	}
+}
+
+// prefix returns the folders that hold a valid name in an index.
+func prefix(name string) string {
+	switch len(name) {
+	case 1:
+		return "1"
+	case 2:
+		return "2"
+	case 3:
+		return "3/" + name[:1]
+	}
+	return name[:2] + "/" + name[2:4]
+}
+
+func indexPath(name string) string { return strings.ToLower(prefix(name) + "/" + name) }
+
+// upstreamIndex has no final slash.
+func upstreamIndex(c *gate.Call) string {
+	return strings.TrimSuffix(cmp.Or(settings(c).IndexURL, packages.Under(c.Upstream.URL, "index").String()), "/")
+}
+
+func indexURL(c *gate.Call, name string) (*url.URL, error) {
+	index, err := url.Parse(upstreamIndex(c))
+	if err != nil {
+		return nil, err
+	}
+	return packages.Under(index, strings.Split(indexPath(name), "/")...), nil
+}
+
+func indexEntry(c *gate.Call, vars route.Vars) error {
+	name := path.Base(vars["path"])
+	if checkName(name) != nil || vars["path"] != indexPath(name) {
+		return packages.NoRoute(c, "a crate's entry is at a path such as wi/dg/widget")
+	}
+	if _, err := c.Authorize(packages.Reading(name), gate.Reads); err != nil {
+		return err
+	}
+	at, err := indexURL(c, name)
+	if err != nil {
+		return err
+	}
+	return packages.Convert(c, at, "text/plain", func(out io.Writer, in io.Reader) error { return copyEntry(out, in, upstreamIndex(c)) })
+}
+
+// copyEntry copies a crate's lines of the index. A dependency that names the upstream's own index
+// would send cargo past Postern, so it becomes one on this same registry.
+func copyEntry(out io.Writer, in io.Reader, index string) error {
+	lines := jsontext.NewDecoder(in)
+	for {
+		var release packages.Document
+		var dependencies []packages.Document
+		if err := json.UnmarshalDecode(lines, &release); errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		if json.Unmarshal(release["deps"], &dependencies) == nil {
+			for _, dependency := range dependencies {
+				if strings.TrimSuffix(dependency.Text("registry"), "/") == "sparse+"+index {
+					delete(dependency, "registry")
+				}
+			}
+			release["deps"], _ = json.Marshal(dependencies, json.Deterministic(true)) // They were JSON just now.
+		}
+		if _, err := out.Write(append(release.JSON(), '\n')); err != nil {
+			return err
+		}
+	}
+}
+
+func download(c *gate.Call, vars route.Vars) error {
+	name, version := vars["name"], vars["version"]
+	if err := checkRelease(name, version); err != nil {
+		return err
+	}
+	return packages.Download(c, name, func() (err error) {
+		template, checksum := cmp.Or(settings(c).DownloadURL, api(c).String()), ""
+		if strings.Contains(template, checksumMarker) {
+			if checksum, err = lookUpChecksum(c, name, version); err != nil {
+				return err
+			}
+		}
+		at, err := url.Parse(expand(template, name, version, checksum))
+		if err != nil {
+			return err
+		}
+		return packages.Pass(c, at)
+	})
+}
+
+// expand fills in a download address, as cargo does with dl.
+func expand(template, name, version, checksum string) string {
+	filled := strings.NewReplacer("{crate}", name, "{version}", version, "{prefix}", prefix(name),
+		"{lowerprefix}", strings.ToLower(prefix(name)), checksumMarker, url.PathEscape(checksum)).Replace(template)
+	if filled == template {
+		return strings.TrimSuffix(template, "/") + "/" + name + "/" + version + "/download"
+	}
+	return filled
+}
+
+// lookUpChecksum asks the index. A checksum from the caller could be that of any crate.
+func lookUpChecksum(c *gate.Call, name, version string) (string, error) {
+	at, err := indexURL(c, name)
+	if err != nil {
+		return "", err
+	}
+	response, err := packages.Get(c, at, "text/plain")
+	if err != nil {
+		return "", err
+	}
+	defer func() { _ = response.Body.Close() }()
+	lines := jsontext.NewDecoder(packages.Bounded(response))
+	for {
+		var entry struct {
+			Version  string `json:"vers"`
+			Checksum string `json:"cksum"`
+		}
+		switch err := json.UnmarshalDecode(lines, &entry); {
+		case errors.Is(err, io.EOF):
+			return "", &packages.Failure{Status: http.StatusNotFound, Message: "the crate " + name + " has no version " + denial.Quote(version)}
+		case err != nil:
+			return "", packages.Unreadable(c, err)
+		case entry.Version == version:
+			return entry.Checksum, nil
+		}
+	}
+}

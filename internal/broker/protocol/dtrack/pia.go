@@ -1,0 +1,150 @@
+package dtrack
+
+import (
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
+)
+
+const piaPath = "/v1/upload/sbom"
+
+var errNotBearer = denial.New(denial.MalformedToken, `it must be "Bearer", a space and the job's OIDC token`)
+
+func (c *call) uploadAsPIA() error {
+	switch authorization := c.Request.Header["Authorization"]; {
+	case c.Request.Method != http.MethodPost:
+		c.W.Header().Set("Allow", http.MethodPost)
+		return denial.New(denial.BadRequest, "Method Not Allowed").WithStatus(http.StatusMethodNotAllowed)
+	case authorization == nil:
+		return denial.New(denial.MissingCredential, `send the job's OIDC token as "Authorization: Bearer TOKEN"`)
+	case !strings.HasPrefix(authorization[0], "Bearer "):
+		return errNotBearer
+	}
+	if err := c.Admit(ecosystem.Publish); err != nil {
+		return err
+	}
+	body, err := c.open(jsonGrowth)
+	if err != nil {
+		return err
+	}
+	s := &submission{kind: bom, viaPIA: true, autoCreate: true, isLatest: true}
+	response, err := c.upload(s, newJSONParser(body, s))
+	switch {
+	case err != nil:
+		return err
+	case response.StatusCode < http.StatusMultipleChoices:
+		return c.acceptAsPIA(response)
+	case response.StatusCode < http.StatusBadRequest || refusesKey(response):
+		return c.unexpected(response, bom.permissions)
+	}
+	return c.relayErrorAsPIA(response)
+}
+
+// accepted is the answer of PIA 0.2, which relays Dependency-Track's, joined with that of later versions.
+type accepted struct {
+	Token       string `json:"token"`
+	ProjectUUID string `json:"projectUuid,omitempty"`
+	PollingURL  string `json:"polling_url"`
+}
+
+func (c *call) acceptAsPIA(response *http.Response) error {
+	var answer accepted
+	if err := c.decode(response, &answer); err != nil {
+		return err
+	}
+	if !isToken(answer.Token) {
+		return c.unreadable(errors.New("the upload was answered with no token"))
+	}
+	answer.PollingURL = c.BaseURL() + "/api/v1/bom/token/" + answer.Token
+	return c.JSON(http.StatusOK, &answer)
+}
+
+// detail is PIA's error: a message, or for a 422 a list of invalid.
+type detail[T string | []invalid] struct {
+	Detail T `json:"detail"`
+}
+
+type invalid struct {
+	Type     string   `json:"type"`
+	Location []string `json:"loc"`
+	Message  string   `json:"msg"`
+}
+
+// relayErrorAsPIA keeps the upstream's status and body. PIA calls every body JSON, so text is made into some.
+func (c *call) relayErrorAsPIA(response *http.Response) error {
+	body, err := c.ReadReply(response, maxAnswer)
+	if err != nil {
+		return err
+	}
+	if wait := response.Header.Get("Retry-After"); wait != "" {
+		c.W.Header().Set("Retry-After", wait)
+	}
+	if json.Valid(body) {
+		return c.Reply(response.StatusCode, "application/json", body)
+	}
+	text := strings.TrimSpace(string(body))
+	if text == "" {
+		text = piaWording[denial.UpstreamFailed] + ": it answered " + response.Status
+	}
+	return c.JSON(response.StatusCode, detail[string]{text})
+}
+
+// piaWording is what PIA 0.2 says in each case. Scripts look for it, so it comes before Postern's explanation.
+var piaWording = map[denial.Code]string{
+	denial.MalformedToken:    "Invalid token",
+	denial.UnknownIssuer:     "Issuer not allowed",
+	denial.InvalidToken:      "Token verification failed",
+	denial.ExpiredToken:      "Token verification failed",
+	denial.WrongAudience:     "Token verification failed",
+	denial.TokenReused:       "Token verification failed",
+	denial.IssuerUnavailable: "Token verification failed",
+	denial.NoPublisher:       "No matching project found for token claims",
+	denial.UntrustedTrigger:  "No matching project found for token claims",
+	denial.NotGranted:        "No matching project found for token claims",
+	denial.UpstreamFailed:    "Failed to upload to DependencyTrack",
+}
+
+func refuseAsPIA(c *gate.Call, d *denial.Denial) {
+	status, message := d.Status(), d.Message
+	switch {
+	case d.Code == denial.MissingCredential:
+		refuseAsInvalid(c, fault{"missing", "authorization"}, "header", message)
+		return
+	case status == http.StatusBadRequest:
+		f, known := errors.AsType[fault](d.Cause)
+		if !known {
+			f.kind = "value_error"
+		}
+		refuseAsInvalid(c, f, "body", message)
+		return
+	case d == errNotBearer:
+		message = "Invalid Authorization header format: " + message
+	case piaWording[d.Code] != "":
+		message = piaWording[d.Code] + ": " + message
+	}
+	if answered, ok := errors.AsType[upstreamStatus](d.Cause); ok && answered >= http.StatusBadRequest {
+		status = int(answered)
+	} else if d.Code == denial.NotGranted {
+		status = http.StatusUnauthorized
+	}
+	if status == http.StatusUnauthorized {
+		c.W.Header().Set("WWW-Authenticate", `Bearer realm="postern"`)
+	}
+	_ = c.JSON(status, detail[string]{message})
+}
+
+func refuseAsInvalid(c *gate.Call, f fault, part, message string) {
+	location := []string{part}
+	if f.field != "" {
+		location = append(location, f.field)
+	}
+	if f.kind == "missing" {
+		message = "Field required: " + message
+	}
+	_ = c.JSON(http.StatusUnprocessableEntity, detail[[]invalid]{[]invalid{{f.kind, location, message}}})
+}

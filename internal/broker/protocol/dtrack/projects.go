@@ -1,0 +1,229 @@
+package dtrack
+
+import (
+	"bytes"
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/jsonstream"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
+	"github.com/postern-dev/postern/internal/route"
+)
+
+// lookup is the read with which a client finds its project after an upload. It is no download, and
+// counts as following the upload, since the Maven plugin fails without it.
+var lookup = policy.Target{Action: ecosystem.Read, Unguarded: true}
+
+// resolvePath decides an action on the project whose UUID is in the path.
+func (c *call) resolvePath(target policy.Target) (ownership, error) {
+	if err := c.Admit(target.Action); err != nil {
+		return ownership{}, err
+	}
+	id, err := parseUUID("the project", c.vars["uuid"])
+	if err != nil {
+		return ownership{}, err
+	}
+	return c.resolveUUID(id, target)
+}
+
+// authorizePath is resolvePath and Authorize. It returns the UUID.
+func (c *call) authorizePath(target policy.Target, effect gate.Effect) (id string, err error) {
+	owned, err := c.resolvePath(target)
+	if err != nil {
+		return "", err
+	}
+	_, err = c.Authorize(owned.Target, effect)
+	return owned.project.uuid, err
+}
+
+// authorizeName allows a lookup of the name in the query.
+func (c *call) authorizeName(query url.Values) error {
+	if err := c.Admit(ecosystem.Read); err != nil {
+		return err
+	}
+	target := lookup
+	target.Name, target.Version = query.Get("name"), query.Get("version")
+	owned, err := c.decide(target, nil, "")
+	if err == nil {
+		_, err = c.Authorize(owned.Target, gate.Follows)
+	}
+	return err
+}
+
+func (c *call) getProject() error {
+	id, err := c.authorizePath(lookup, gate.Follows)
+	if err != nil {
+		return err
+	}
+	return c.forwardForProject(c.request(http.MethodGet, "/api/v1/project/"+id, nil), viewPortfolio, "")
+}
+
+func (c *call) lookupProject() error {
+	query := c.Request.URL.Query()
+	if err := c.authorizeName(query); err != nil {
+		return err
+	}
+	wanted := reference{name: query.Get("name"), version: query.Get("version")}
+	return c.forwardForProject(c.request(http.MethodGet, "/api/v1/project/lookup", wanted.query()), viewPortfolio, wanted.name)
+}
+
+// forwardForProject relays a reply that holds one project. If a name is given, the project must have
+// just that name: a database may ignore accents.
+func (c *call) forwardForProject(request *http.Request, permissions, name string) error {
+	response, err := c.Send(request)
+	if err != nil {
+		return err
+	}
+	if response.StatusCode != http.StatusOK {
+		return c.relay(response, permissions)
+	}
+	var shown shownProject
+	if err := c.scan(response, func(r *jsonstream.Reader) (err error) { shown, err = readShown(r); return err }); err != nil {
+		return err
+	}
+	if name != "" && shown.name() != name {
+		return errNoSuchProject
+	}
+	return c.JSON(http.StatusOK, shown)
+}
+
+// shownProject is a project as a job may see it: without its children, which may be other teams'.
+type shownProject map[string]json.RawMessage
+
+func readShown(r *jsonstream.Reader) (shownProject, error) {
+	shown, room := shownProject{}, maxKept
+	return shown, r.Object(func(key string) (err error) {
+		if key == "children" {
+			return r.Skip()
+		}
+		shown[key], err = r.Raw(room)
+		room -= len(shown[key])
+		return err
+	})
+}
+
+func (p shownProject) name() (name string) {
+	_ = json.Unmarshal(p["name"], &name) // With no name, it matches no grant.
+	return name
+}
+
+// listProjects answers with one page of the job's own projects.
+func (c *call) listProjects() error {
+	query := c.Request.URL.Query()
+	mayRead, err := c.admitList(query)
+	if err == errNoSuchProject { //nolint:errorlint // This very denial, not one like it.
+		return c.replyList(nil, 0)
+	} else if err != nil {
+		return err
+	}
+
+	size := boundedNumber(query, "pageSize", 100, pageSize)
+	first := (boundedNumber(query, "pageNumber", 1, maxListed) - 1) * size
+	var page [][]byte
+	total, room := 0, maxKept
+	err = c.eachListed("/api/v1/project", only(query, "name", "searchText", "excludeInactive", "onlyRoot", "sortName", "sortOrder"), func(r *jsonstream.Reader) error {
+		shown, err := readShown(r)
+		if err != nil || !mayRead(shown.name()) {
+			return err
+		}
+		if total++; total > first && len(page) < size {
+			text, _ := json.Marshal(shown) // It was valid JSON.
+			if page, room = append(page, text), room-len(text); room < 0 {
+				return denial.New(denial.BadRequest, "the page is too large; ask for a smaller pageSize")
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return c.replyList(page, total)
+}
+
+// admitList returns which names a list may show.
+func (c *call) admitList(query url.Values) (mayRead func(name string) bool, err error) {
+	if query.Has("name") {
+		return func(name string) bool { return name == query.Get("name") }, c.authorizeName(query)
+	}
+	// An anonymous guard opens some names, not a walk through the whole portfolio.
+	if credential, err := c.Credential(); err == nil && credential.Text.IsZero() {
+		return nil, denial.New(denial.MissingCredential, "a list of projects needs a CI token or a Postern session")
+	}
+	return func(name string) bool {
+		return c.Allows(policy.Target{Name: name, Action: ecosystem.Read, Unguarded: true})
+	}, c.AdmitToList()
+}
+
+func (c *call) replyList(page [][]byte, total int) error {
+	c.W.Header().Set(totalHeader, strconv.Itoa(total))
+	return c.Reply(http.StatusOK, "application/json", append(append([]byte("["), bytes.Join(page, []byte(","))...), ']'))
+}
+
+func boundedNumber(query url.Values, name string, fallback, most int) int {
+	if n, err := strconv.Atoi(query.Get(name)); err == nil && n > 0 {
+		return min(n, most)
+	}
+	return fallback
+}
+
+// only returns the first value of each of the named parameters.
+func only(query url.Values, names ...string) url.Values {
+	kept := url.Values{}
+	for _, name := range names {
+		if query.Has(name) {
+			kept.Set(name, query.Get(name))
+		}
+	}
+	return kept
+}
+
+// report is the route of something that Dependency-Track has worked out about a project.
+func report(template, permission string) route.Route[handler] {
+	return route.New[handler]("GET", template, func(c *call) error {
+		id, err := c.authorizePath(policy.Target{Action: ecosystem.Read}, gate.Reads)
+		if err != nil {
+			return err
+		}
+		query := only(c.Request.URL.Query(), "pageNumber", "pageSize", "suppressed", "source")
+		return c.forward(c.request(http.MethodGet, strings.Replace(template, "{uuid}", id, 1), query), permission)
+	})
+}
+
+func (c *call) refreshMetrics() error {
+	if err := c.admitFollower(); err != nil {
+		return err
+	}
+	id, err := c.authorizePath(lookup, gate.Follows)
+	if err != nil {
+		return err
+	}
+	return c.forward(c.request(http.MethodGet, "/api/v1/metrics/project/"+id+"/refresh", nil), portfolioManagement)
+}
+
+// describeTeam tells the Jenkins plugin which permissions Postern's key has.
+func (c *call) describeTeam() error {
+	if err := c.admitFollower(); err != nil {
+		return err
+	}
+	response, err := c.Send(c.request(http.MethodGet, "/api/v1/team/self", nil))
+	if err != nil {
+		return err
+	}
+	if response.StatusCode != http.StatusOK {
+		return c.relay(response, bom.permissions)
+	}
+	var team struct {
+		Name        string `json:"name"`
+		Permissions []tag  `json:"permissions"`
+	}
+	if err := c.decode(response, &team); err != nil {
+		return err
+	}
+	return c.JSON(http.StatusOK, team)
+}

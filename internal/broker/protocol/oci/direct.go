@@ -1,0 +1,50 @@
+package oci
+
+import (
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"github.com/postern-dev/postern/internal/broker/session"
+)
+
+// directTokenLife makes five minutes with the one that distribution allows past exp. Such a token cannot be revoked.
+const directTokenLife = 4 * time.Minute
+
+// directClaims suits distribution 2 and 3. Version 2 reads aud only as a string.
+type directClaims struct {
+	Issuer    string      `json:"iss"`
+	Subject   string      `json:"sub"`
+	Audience  session.Use `json:"aud"`
+	Expires   int64       `json:"exp"`
+	NotBefore int64       `json:"nbf"`
+	IssuedAt  int64       `json:"iat"`
+	ID        string      `json:"jti"`
+	Access    access      `json:"access"`
+}
+
+// signForRegistry signs a token that the registry takes, and Postern does not. The registry would
+// show no reason for a refusal, so the log has it.
+func (c *call) signForRegistry(issued issue) (string, error) {
+	ticket := issued.ticket
+	if d := issued.refused.first(); d != nil && !ticket.Principal.IsAnonymous() {
+		c.Log().Info("a direct token has less than was asked for", "upstream", c.Upstream.Name, "code", d.Code, "reason", d.Message)
+	}
+	claims, err := json.Marshal(directClaims{
+		Issuer: session.Issuer, Subject: ticket.Standing.Claims["sub"], Audience: ticket.Use, ID: ticket.Lineage[0],
+		Expires: ticket.Expires.Unix(), NotBefore: ticket.IssuedAt.Unix(), IssuedAt: ticket.IssuedAt.Unix(), Access: issued.access,
+	})
+	if err != nil {
+		return "", err
+	}
+	return c.Keys().SignForRegistry(claims)
+}
+
+// serveCertificate publishes what a registry must trust to take direct tokens.
+func (c *call) serveCertificate() error {
+	if c.Request.Method != http.MethodGet {
+		return wrongMethod(http.MethodGet)
+	}
+	c.Quiet()
+	return c.Reply(http.StatusOK, "application/x-pem-file", c.Keys().RegistryCertificate())
+}

@@ -1,0 +1,141 @@
+package oci
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"io"
+	"mime"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/oci/registryauth"
+	"github.com/postern-dev/postern/internal/broker/spool"
+	"github.com/postern-dev/postern/internal/broker/upstream"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
+)
+
+// maxManifest is what the specification asks a registry to take, and all that distribution does.
+const maxManifest = 4 << 20
+
+func (c *call) putManifest() error {
+	mediaType, err := manifestType(c.Request.Header.Get("Content-Type"))
+	if err != nil {
+		return err
+	}
+	tags := c.query.tags
+	if c.route.tag != "" && !slices.Contains(tags, c.route.tag) {
+		tags = append([]string{c.route.tag}, tags...)
+	}
+	targets := c.publishTargets(tags)
+	for _, target := range targets {
+		if err := c.precheck(pushAction, target); err != nil {
+			return err
+		}
+	}
+	manifest, digest, err := c.readManifest()
+	if err != nil {
+		return err
+	}
+	release, err := c.guardTags(tags, digest)
+	if err != nil {
+		return err
+	}
+	defer release()
+	for _, target := range targets {
+		if _, err := c.Authorize(target, gate.Publishes); err != nil {
+			return err
+		}
+	}
+
+	var body io.Reader = manifest.Reader()
+	if small, ok := manifest.Bytes(); ok {
+		body = bytes.NewReader(small)
+	}
+	request := c.NewRequest(http.MethodPut, registryauth.URL(c.Upstream, c.route.path(), c.query.encode()), body, manifest.Size())
+	request.Header.Set("Content-Type", mediaType)
+	response, err := c.send(request, c.needs()...)
+	if err != nil {
+		return err
+	}
+	if c.route.digest != "" {
+		digest = c.route.digest
+	} else if stored := response.Header.Get("Docker-Content-Digest"); checkDigest(stored) == nil {
+		digest = stored
+	}
+	return c.relayWrite(response, route{endpoint: manifestEndpoint, name: c.route.name, digest: digest})
+}
+
+// publishTargets has one target for each tag. A manifest with none, such as part of an index, moves no version.
+func (c *call) publishTargets(tags []string) []policy.Target {
+	if len(tags) == 0 {
+		return []policy.Target{repositoryNeed(c.route.name, pushAction).target()}
+	}
+	targets := make([]policy.Target, len(tags))
+	for i, tag := range tags {
+		targets[i] = policy.Target{Name: c.route.name, Action: ecosystem.Publish, Version: tag}
+	}
+	return targets
+}
+
+// manifestType admits JSON types alone: a registry could read parameters from a form. Docker's
+// schema 1 is out too, as it names a repository and a tag of its own.
+func manifestType(header string) (string, error) {
+	mediaType, _, err := mime.ParseMediaType(header)
+	if err != nil || !strings.HasPrefix(mediaType, "application/") || !strings.HasSuffix(mediaType, "+json") ||
+		strings.HasPrefix(mediaType, "application/vnd.docker.distribution.manifest.v1") {
+		return "", invalid(codeManifestInvalid, "Content-Type is %s, not that of an OCI or Docker schema 2 manifest", denial.Quote(header))
+	}
+	return mediaType, nil
+}
+
+// readManifest spools the request's body, and returns its SHA-256 digest.
+func (c *call) readManifest() (*spool.File, string, error) {
+	limit := int64(maxManifest)
+	if c.Upstream.MaxUpload > 0 {
+		limit = min(limit, c.Upstream.MaxUpload)
+	}
+	body, err := c.Body(limit)
+	if err != nil {
+		return nil, "", err
+	}
+	file, hash := c.Spool(), sha256.New()
+	if _, err := upstream.Copy(io.MultiWriter(file, hash), body); err != nil {
+		return nil, "", err
+	}
+	sum := hex.EncodeToString(hash.Sum(nil))
+	digest := "sha256:" + sum
+	if strings.HasPrefix(c.route.digest, "sha256:") && c.route.digest != digest {
+		return nil, "", invalid(codeDigestInvalid, "the manifest's digest is %s, not the one in the path", digest)
+	}
+	c.NoteArtifact(digest, sum)
+	return file, digest, nil
+}
+
+// delete removes a tag, a manifest or a blob. A digest may stand behind any tag, so it takes a grant with no limit on versions.
+func (c *call) delete() error {
+	target := policy.Target{Name: c.route.name, Action: ecosystem.Delete, Version: c.route.tag}
+	if err := c.precheck(deleteAction, target); err != nil {
+		return err
+	}
+	release, err := c.guardDeletion()
+	if err != nil {
+		return err
+	}
+	defer release()
+	c.NoteArtifact(c.route.digest, "")
+	if _, err := c.Authorize(target, gate.Writes); err != nil {
+		return err
+	}
+	// Pulp knows no delete scope and wants push; others want delete.
+	needs := append(pushNeeds(c.route.name), repositoryNeed(c.route.name, deleteAction))
+	response, err := c.send(c.newRequest(http.MethodDelete, c.route, ""), needs...)
+	if err != nil {
+		return err
+	}
+	return c.Relay(response)
+}

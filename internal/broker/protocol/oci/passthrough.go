@@ -1,0 +1,90 @@
+package oci
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/session"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/secret"
+)
+
+// Clients show a password only to the token server. On passthrough, it therefore answers with the
+// login itself, encrypted, and the proxy opens that again.
+const (
+	loginPurpose = "oci login"
+	loginLife    = 15 * time.Minute
+)
+
+// loginPrefix makes a sealed login look like a JWT, which no route passes through.
+var loginPrefix = base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"sealed"}`)) + "."
+
+type login struct {
+	Authorization string `json:"authorization"`
+	Pushing       bool   `json:"pushing,omitempty"`
+}
+
+func basic(username, password string) string {
+	return "Basic " + base64.StdEncoding.EncodeToString([]byte(username+":"+password))
+}
+
+// useAuthorization makes the call authenticate as if it had come with that header.
+func (c *call) useAuthorization(value string) {
+	_, text, isBasic := (&http.Request{Header: http.Header{"Authorization": {value}}}).BasicAuth()
+	if !isBasic {
+		text = value[strings.IndexByte(value, ' ')+1:]
+	}
+	c.UseCredential(gate.Credential{Text: secret.New(strings.TrimSpace(text)), Header: "Authorization", Value: secret.New(value)})
+}
+
+func (c *call) issueLogin(asked []need) error {
+	shown, err := c.Credential()
+	if err != nil {
+		return err
+	}
+	if err := c.checkLogin(); err != nil {
+		return err
+	}
+	pushing := slices.ContainsFunc(asked, func(n need) bool { return n.action == pushAction })
+	plain, err := json.Marshal(login{shown.Value.Reveal(), pushing})
+	if err != nil {
+		return err
+	}
+	return c.replyToken(loginPrefix+c.Seal(loginPurpose, loginLife, plain), accessTo(asked), c.Now(), loginLife)
+}
+
+// checkLogin asks the upstream, so that docker login fails on a wrong password.
+func (c *call) checkLogin() error {
+	if err := c.Admit(""); err != nil {
+		return err
+	}
+	response, err := c.send(c.newRequest(http.MethodGet, route{}, ""))
+	if err != nil {
+		return err
+	}
+	if _ = response.Body.Close(); response.StatusCode != http.StatusOK {
+		return denial.New(denial.InvalidToken, "the upstream %q answered %d to this login", c.Upstream.Name, response.StatusCode)
+	}
+	return nil
+}
+
+// openLogin makes a sealed login the call's credential.
+func (c *call) openLogin(sealed string) error {
+	plain, err := c.Open(loginPurpose, sealed)
+	var opened login
+	switch {
+	case errors.Is(err, session.ErrSealExpired):
+		return denial.New(denial.ExpiredToken, "the token has expired; get a new one")
+	case err != nil || json.Unmarshal(plain, &opened) != nil || !c.Upstream.Spec.Passthrough:
+		return denial.New(denial.InvalidToken, "the token was altered or issued for another service, or passthrough has since been turned off")
+	}
+	c.useAuthorization(opened.Authorization)
+	c.pushing = opened.Pushing
+	return nil
+}

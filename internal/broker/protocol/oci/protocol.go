@@ -1,0 +1,114 @@
+// Package oci is a Docker token server, and a proxy for the OCI distribution API.
+package oci
+
+import (
+	"net/http"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/oci/registryauth"
+	"github.com/postern-dev/postern/internal/denial"
+)
+
+const (
+	tokenPath       = "/token"
+	certificatePath = "/token/certificate"
+)
+
+// New returns the protocol.
+func New() *gate.Protocol {
+	registries := registryauth.NewClient()
+	return &gate.Protocol{
+		Type:      v1alpha1.TypeOCI,
+		RootPaths: []string{"/v2", "/v2/", tokenPath, certificatePath},
+		Serve:     func(c *gate.Call) error { return (&call{Call: c, registries: registries}).serve() },
+		Refuse:    refuse,
+	}
+}
+
+// call is a request to the token server or the proxy.
+type call struct {
+	*gate.Call
+	registries *registryauth.Client
+	route      route
+	query      query
+	// token is set if the caller showed one from the token server.
+	token *registryToken
+	// pushing says that the client asked the token server for a push, with success or without.
+	pushing bool
+}
+
+func (c *call) serve() error {
+	switch c.Path {
+	case tokenPath:
+		return c.serveToken()
+	case certificatePath:
+		return c.serveCertificate()
+	}
+	c.W.Header().Set("Docker-Distribution-Api-Version", "registry/2.0")
+	if c.Upstream.DirectTokens() {
+		return withCode(codeUnsupported, denial.New(denial.BadRequest,
+			"Postern only issues tokens for the upstream %q; push and pull at the registry itself", c.Upstream.Name).WithStatus(http.StatusNotFound))
+	}
+	var err error
+	if c.route, err = parseRoute(c.Request.Method, c.Path); err != nil {
+		return err
+	}
+	if c.query, err = parseQuery(c.route.endpoint, c.Request.Method, c.Request.URL.RawQuery); err != nil {
+		return err
+	}
+	if err = c.identify(); err == nil {
+		err = c.proxy()
+	}
+	if err != nil && denial.From(err).Status() == http.StatusUnauthorized {
+		c.challenge(denial.From(err))
+	}
+	return err
+}
+
+func (c *call) proxy() error {
+	switch method := c.Request.Method; {
+	case c.route.endpoint == pingEndpoint:
+		return c.ping()
+	case c.route.endpoint == catalogEndpoint:
+		return c.catalog()
+	case c.route.endpoint == newUploadEndpoint:
+		return c.startUpload()
+	case c.route.endpoint == uploadEndpoint:
+		return c.continueUpload()
+	case method == http.MethodPut:
+		return c.putManifest()
+	case method == http.MethodDelete:
+		return c.delete()
+	default:
+		return c.pull()
+	}
+}
+
+func (c *call) ping() error {
+	principal, err := c.Authenticate()
+	switch {
+	case err != nil:
+		return err
+	case c.Passthrough():
+		err = c.checkLogin()
+	case c.token != nil:
+	case principal.IsAnonymous():
+		// Every client starts here to learn the realm, so this 401 is no event.
+		d := denial.New(denial.MissingCredential, "get a token from the realm in WWW-Authenticate")
+		c.Quiet()
+		c.challenge(d)
+		c.W.Header().Set(denial.Header, string(d.Code))
+		refuse(c.Call, d)
+		return nil
+	default:
+		if d := principal.Recognise(c.Now()); d != nil {
+			return d
+		}
+	}
+	if err != nil {
+		return err
+	}
+	c.Quiet()
+	return c.JSON(http.StatusOK, struct{}{})
+}

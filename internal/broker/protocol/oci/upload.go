@@ -1,0 +1,232 @@
+package oci
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/session"
+	"github.com/postern-dev/postern/internal/broker/upstream"
+	"github.com/postern-dev/postern/internal/denial"
+)
+
+// upload is a blob upload under way. It is sealed into the Location that the client gets, so any
+// replica can carry on with it, and no client chooses where the credential goes.
+type upload struct {
+	// URL is the upstream's newest Location.
+	URL string `json:"url"`
+	// Size is how much the upstream has.
+	Size int64 `json:"size,omitempty"`
+	// Elsewhere says that the upload has left the upstream's origins. It never gets the credential again.
+	Elsewhere bool `json:"elsewhere,omitempty"`
+}
+
+func (c *call) uploadPurpose() string { return "oci upload\x00" + c.route.name }
+
+func (c *call) startUpload() error {
+	whole := c.query.digest != "" && c.Request.ContentLength != 0
+	if c.Request.ContentLength > 0 && !whole {
+		return invalid(codeDigestInvalid, "a POST with a blob in it needs the parameter digest")
+	}
+	if err := c.precheck(pushAction, repositoryNeed(c.route.name, pushAction).target()); err != nil {
+		return err
+	}
+	if err := c.checkMount(); err != nil {
+		return err
+	}
+	var blob io.Reader
+	if whole {
+		var err error
+		if blob, err = c.blobBody(upload{}); err != nil {
+			return err
+		}
+	}
+	if err := c.authorize(pushAction, gate.Writes); err != nil {
+		return err
+	}
+
+	start := query{n: -1, mount: c.query.mount, from: c.query.from, digestAlgorithm: c.query.digestAlgorithm}
+	response, err := c.send(c.newRequest(http.MethodPost, c.route, start.encode()), c.needs()...)
+	switch {
+	case err != nil:
+		return err
+	case response.StatusCode == http.StatusCreated && start.mount != "":
+		return c.relayBlob(response, start.mount)
+	case response.StatusCode != http.StatusAccepted || !whole:
+		return c.relayUpload(response, upload{})
+	}
+	// Few registries take a whole blob in the POST, and the others drop it unread. All take POST, then PUT.
+	_ = response.Body.Close()
+	started, err := c.advance(upload{}, response)
+	if err != nil {
+		return err
+	}
+	return c.sendToUpload(http.MethodPut, started, blob)
+}
+
+// checkMount turns a mount into an ordinary upload unless it names a source that the caller may
+// pull. With no source, a registry may mount from any repository that Postern's credential reaches.
+func (c *call) checkMount() error {
+	source := repositoryNeed(c.query.from, pullAction)
+	if c.query.mount != "" && source.name != "" {
+		err := c.checkToken(source)
+		if errors.Is(err, errInsufficientScope) {
+			return err
+		}
+		if err == nil && c.Allows(source.target()) {
+			if _, err := c.Authorize(source.target(), gate.Reads); err == nil {
+				return nil
+			}
+		}
+	}
+	c.query.mount, c.query.from = "", ""
+	return nil
+}
+
+func (c *call) continueUpload() error {
+	method := c.Request.Method
+	if err := c.precheck(pushAction, repositoryNeed(c.route.name, pushAction).target()); err != nil {
+		return err
+	}
+	var current upload
+	plain, err := c.Open(c.uploadPurpose(), c.route.handle)
+	if err != nil || json.Unmarshal(plain, &current) != nil {
+		return invalid(codeBlobUploadUnknown, "there is no such upload in %s; start again", c.route.name).WithStatus(http.StatusNotFound)
+	}
+	var chunk io.Reader
+	if method == http.MethodPatch || method == http.MethodPut {
+		if chunk, err = c.blobBody(current); err != nil {
+			return err
+		}
+	}
+	effect := gate.Writes
+	if method == http.MethodGet {
+		effect = gate.Follows
+	}
+	if err := c.authorize(pushAction, effect); err != nil {
+		return err
+	}
+	return c.sendToUpload(method, current, chunk)
+}
+
+// blobBody returns the request's body, limited to the room that the upload has left.
+func (c *call) blobBody(current upload) (io.Reader, error) {
+	if err := checkChunkRange(c.Request.Header["Content-Range"], c.Request.ContentLength); err != nil {
+		return nil, err
+	}
+	if c.Upstream.MaxUpload == 0 || c.Request.ContentLength == 0 {
+		return c.Body(0)
+	}
+	room := c.Upstream.MaxUpload - current.Size
+	if room < max(c.Request.ContentLength, 1) {
+		return nil, c.blobTooLarge()
+	}
+	return c.Body(room)
+}
+
+func (c *call) blobTooLarge() error {
+	return denial.New(denial.TooLarge, "the blob is larger than the limit of %d bytes", c.Upstream.MaxUpload)
+}
+
+func (c *call) sendToUpload(method string, current upload, body io.Reader) error {
+	address, err := url.Parse(current.URL)
+	if err != nil {
+		return err
+	}
+	if method == http.MethodPut {
+		// The rest of the query may be signed, so it stays as it is.
+		address.RawQuery = strings.TrimPrefix(address.RawQuery+"&digest="+url.QueryEscape(c.query.digest), "&")
+	}
+	request := c.NewRequest(method, address, body, c.Request.ContentLength)
+	if body != nil {
+		// Were it a form's type, a registry could read parameters from the body.
+		request.Header.Set("Content-Type", "application/octet-stream")
+		c.CopyHeaders(request, "Content-Range")
+	}
+	needs := pushNeeds(c.route.name)
+	if method == http.MethodDelete {
+		// distribution wants this even to cancel an upload.
+		needs = append(needs, repositoryNeed(c.route.name, deleteAction))
+	}
+	var response *http.Response
+	if current.Elsewhere {
+		response, err = c.screen(c.Fetch(request))
+	} else {
+		response, err = c.send(request, needs...)
+	}
+	switch {
+	case denial.Is(err, denial.TooLarge):
+		return c.blobTooLarge()
+	case err != nil:
+		return err
+	case method == http.MethodPut && response.StatusCode == http.StatusCreated:
+		return c.relayBlob(response, c.query.digest)
+	}
+	return c.relayUpload(response, current)
+}
+
+// relayBlob answers for a blob that the upstream now has. It checked the digest, so Postern need not hash.
+func (c *call) relayBlob(response *http.Response, digest string) error {
+	hex, isSHA256 := strings.CutPrefix(digest, "sha256:")
+	if !isSHA256 {
+		hex = ""
+	}
+	c.NoteArtifact(digest, hex)
+	return c.relayWrite(response, route{endpoint: blobEndpoint, name: c.route.name, digest: digest})
+}
+
+// relayUpload answers for an upload that is not complete.
+func (c *call) relayUpload(response *http.Response, current upload) error {
+	status := response.StatusCode
+	underWay := status == http.StatusAccepted || status == http.StatusNoContent || status == http.StatusRequestedRangeNotSatisfiable
+	if underWay && c.Request.Method != http.MethodDelete {
+		location, err := c.locationAfter(current, response)
+		if err != nil {
+			_ = response.Body.Close()
+			return err
+		}
+		c.W.Header().Set("Location", location)
+	}
+	return c.Relay(response, "Range", "Docker-Upload-Uuid", "OCI-Chunk-Min-Length")
+}
+
+func (c *call) locationAfter(current upload, response *http.Response) (string, error) {
+	next, err := c.advance(current, response)
+	if err != nil {
+		return "", err
+	}
+	plain, err := json.Marshal(next)
+	if err != nil {
+		return "", err
+	}
+	return c.Prefix + route{endpoint: uploadEndpoint, name: c.route.name, handle: c.Seal(c.uploadPurpose(), session.MaxLife, plain)}.path(), nil
+}
+
+const maxLocation = 4 << 10
+
+// advance returns the upload as a reply leaves it.
+func (c *call) advance(current upload, response *http.Response) (upload, error) {
+	if location := response.Header.Get("Location"); location != "" || current.URL == "" {
+		next, err := response.Request.URL.Parse(location)
+		if err != nil || location == "" || len(location) > maxLocation {
+			return current, withCode(codeBlobUploadInvalid,
+				denial.New(denial.UpstreamFailed, "the upstream %q gave no usable Location for the upload", c.Upstream.Name))
+		}
+		current.URL = next.String()
+		current.Elsewhere = current.Elsewhere || !upstream.IsOwn(c.Upstream, &http.Request{URL: next})
+	}
+	// An empty upload, too, has the range 0-0.
+	if _, end, ok := parseSpan(strings.TrimPrefix(response.Header.Get("Range"), "bytes=")); ok && end > 0 {
+		current.Size = end + 1
+	} else if response.StatusCode == http.StatusAccepted && response.Request.Method == http.MethodPatch {
+		current.Size += max(c.Request.ContentLength, 0)
+	}
+	if limit := c.Upstream.MaxUpload; limit > 0 && current.Size > limit {
+		return current, c.blobTooLarge()
+	}
+	return current, nil
+}

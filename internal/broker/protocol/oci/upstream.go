@@ -1,0 +1,63 @@
+package oci
+
+import (
+	"encoding/json"
+	"net/http"
+
+	"github.com/postern-dev/postern/internal/broker/protocol/oci/registryauth"
+	"github.com/postern-dev/postern/internal/broker/upstream"
+	"github.com/postern-dev/postern/internal/denial"
+)
+
+const maxErrorReply = 64 << 10
+
+// newRequest returns a request for a route at the upstream, with no header and no body.
+func (c *call) newRequest(method string, to route, query string) *http.Request {
+	return c.NewRequest(method, registryauth.URL(c.Upstream, to.path(), query), nil, 0)
+}
+
+// send signs in for no more than the needs, and makes a request. It returns only replies that concern the caller.
+func (c *call) send(request *http.Request, needs ...need) (*http.Response, error) {
+	return c.screen(c.registries.Send(c.Call, request, accessTo(needs).scopes()...))
+}
+
+// screen turns into denials the replies that a client would blame on its own token or request.
+func (c *call) screen(response *http.Response, err error) (*http.Response, error) {
+	if err != nil {
+		return nil, err
+	}
+	status, own := response.StatusCode, upstream.IsOwn(c.Upstream, response.Request)
+	switch {
+	case status < http.StatusBadRequest || status == http.StatusRequestedRangeNotSatisfiable:
+		return response, nil
+	case !own:
+		// Its words could quote a signed URL.
+		_ = response.Body.Close()
+		return nil, denial.New(denial.UpstreamFailed, "the storage that the upstream %q points to answered %d", c.Upstream.Name, status)
+	case status == http.StatusUnauthorized:
+		_ = response.Body.Close()
+		return nil, registryauth.Refused(c.Call)
+	case status >= http.StatusInternalServerError || (status == http.StatusForbidden && !c.Passthrough()):
+		return nil, c.unexpected(response)
+	}
+	return response, nil
+}
+
+// unexpected closes a reply that Postern cannot use, and says what it was.
+func (c *call) unexpected(response *http.Response) error {
+	body, _ := c.ReadReply(response, maxErrorReply)
+	var reply errorReply
+	said := ""
+	if json.Unmarshal(body, &reply) == nil && len(reply.Errors) > 0 {
+		said = ": " + denial.Quote(reply.Errors[0].Message)
+	}
+	return denial.New(denial.UpstreamFailed, "the upstream %q answered Postern with %d%s", c.Upstream.Name, response.StatusCode, said)
+}
+
+// relayWrite passes on the reply to a write. What it created is at a route of Postern's.
+func (c *call) relayWrite(response *http.Response, created route) error {
+	if response.StatusCode == http.StatusCreated {
+		c.W.Header().Set("Location", c.Prefix+created.path())
+	}
+	return c.Relay(response, "Docker-Content-Digest", "OCI-Subject", "OCI-Tag")
+}

@@ -1,0 +1,174 @@
+package pulp
+
+import (
+	"net/http"
+	"slices"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/policy/ecosystem/pulpref"
+)
+
+// target is an action on a repository or distribution. A grant that limits versions may still cancel tasks.
+func (r *request) target(o *object, action string) policy.Target {
+	return policy.Target{
+		Name:       r.name(o.kind().Plugin, o.Name),
+		Alias:      o.PRN,
+		Action:     action,
+		AnyVersion: action == pulpref.ChangeTask,
+	}
+}
+
+func (r *request) allows(target policy.Target) bool {
+	return r.principal.Allows(r.Now(), r.Upstream, target)
+}
+
+// holdsAll reports whether the caller holds an action on every name of a plugin, or with none, of the site.
+func (r *request) holdsAll(plugin, action string) bool {
+	return len(r.holdingAll(plugin, action)(r.principal)) > 0
+}
+
+// holders finds the publishers that allow a request that is about no single name.
+type holders func(*policy.Principal) []*policy.Publisher
+
+func (r *request) holdingAll(plugin, action string) holders {
+	return func(p *policy.Principal) []*policy.Publisher {
+		return p.HoldingAll(r.Now(), r.Upstream, action, r.span(plugin))
+	}
+}
+
+func (r *request) holdingSome(plugin string, actions ...string) holders {
+	return func(p *policy.Principal) []*policy.Publisher {
+		var all []*policy.Publisher
+		for _, action := range actions {
+			for _, publisher := range p.HoldingSome(r.Now(), r.Upstream, action, r.span(plugin)) {
+				if !slices.Contains(all, publisher) {
+					all = append(all, publisher)
+				}
+			}
+		}
+		return all
+	}
+}
+
+// spanning describes a request about a plugin's names, or the site's, for the audit log.
+func (r *request) spanning(plugin, action string) policy.Target {
+	return policy.Target{Name: r.span(plugin).String(), Action: action}
+}
+
+// expect admits a caller who holds an action somewhere among a plugin's names. It comes before a
+// body is read, or Pulp is asked what the request is about.
+func (r *request) expect(plugin, action string) error {
+	if err := r.admit(action); err != nil {
+		return err
+	}
+	target := r.spanning(plugin, action)
+	if r.NoteTarget(target); len(r.holdingSome(plugin, action)(r.principal)) > 0 {
+		return nil
+	}
+	return denial.New(denial.NotGranted, "no grant gives %s on any name in %s", denial.Quote(action), denial.Quote(target.Name))
+}
+
+// check decides a target whose name Postern looked up. shown is what the caller wrote instead; one
+// who holds nothing on the object learns neither its name nor that it exists.
+func (r *request) check(target policy.Target, shown string) error {
+	d := r.Check(target)
+	if d.Allowed() {
+		return nil
+	}
+	r.NoteTarget(target)
+	// A person's own login has shown them the object already.
+	if r.Passthrough() || slices.ContainsFunc(r.Upstream.Ecosystem.Actions, func(action string) bool {
+		return r.allows(policy.Target{Name: target.Name, Alias: target.Alias, Action: action, AnyVersion: true, Unguarded: true})
+	}) {
+		return d.Denial
+	}
+	return r.outside(shown).Because(d.Denial)
+}
+
+// outside is the one answer for what does not exist and for what the caller may not know of.
+func (r *request) outside(shown string) *denial.Denial {
+	if !r.Passthrough() {
+		if stranger := r.principal.Recognise(r.Now()); stranger != nil {
+			return stranger
+		}
+	}
+	return denial.New(denial.NotGranted, "%s does not exist, or no grant or content guard opens it to this caller", denial.Quote(shown))
+}
+
+// absent is outside, but for a caller who would have been allowed had the object existed.
+func (r *request) absent(plugin, action, shown string) error {
+	if r.holdsAll(plugin, action) {
+		return denial.New(denial.BadRequest, "%s does not exist", denial.Quote(shown)).WithStatus(http.StatusNotFound)
+	}
+	return r.outside(shown)
+}
+
+// need checks a further target of the request, and keeps it for authorize.
+func (r *request) need(target policy.Target, shown string) error {
+	if err := r.check(target, shown); err != nil {
+		return err
+	}
+	if !slices.Contains(r.needs, target) {
+		r.needs = append(r.needs, target)
+	}
+	return nil
+}
+
+// needNamed is need for a name that the caller wrote.
+func (r *request) needNamed(target policy.Target) error {
+	if _, err := r.Precheck(target); err != nil {
+		return err
+	}
+	return r.need(target, target.Name)
+}
+
+// authorize is the last step before a request goes upstream. The request's own target comes last,
+// so that a token is spent only if all else holds.
+func (r *request) authorize(target policy.Target, effect gate.Effect) (policy.Decision, error) {
+	for _, further := range r.needs {
+		if further == target {
+			continue
+		}
+		if d, err := r.Authorize(further, gate.Reads); err != nil {
+			return d, err
+		}
+	}
+	return r.Authorize(target, effect)
+}
+
+// authorizeNeeds is authorize for a read that has no target but its needs.
+func (r *request) authorizeNeeds() error {
+	_, err := r.authorize(r.needs[0], gate.Reads)
+	return err
+}
+
+// toTake lists what the caller must hold to list a repository's content, or to copy or serve it under
+// the given names. Its guard applies, unless those who can write to it keep the content behind that guard.
+func (r *request) toTake(repository *object, view string, into ...string) []policy.Target {
+	targets := []policy.Target{r.target(repository, view)}
+	guard := r.Upstream.GuardOf(targets[0].Name)
+	if guard == "" || (r.behind(guard, into) && r.allows(r.target(repository, repository.kind().Permission("modify")))) {
+		return targets
+	}
+	return append(targets, r.target(repository, pulpref.Download))
+}
+
+func (r *request) behind(guard string, names []string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return r.Upstream.GuardOf(name) == guard })
+}
+
+func (r *request) mayTake(repository *object, into ...string) bool {
+	targets := r.toTake(repository, repository.kind().Permission("view"), into...)
+	return !slices.ContainsFunc(targets, func(target policy.Target) bool { return !r.allows(target) })
+}
+
+func (r *request) needToTake(repository *object, view, shown string, into ...string) error {
+	for _, target := range r.toTake(repository, view, into...) {
+		if err := r.need(target, shown); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,184 @@
+package pulp
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/policy/ecosystem/pulpref"
+	"github.com/postern-dev/postern/internal/route"
+)
+
+// apiRequest is a job's call to the REST API.
+type apiRequest struct {
+	*request
+	operation
+	vars route.Vars
+}
+
+func (r *request) serveAPI(s site, below route.Path) error {
+	r.site = s
+	if r.Request.Method == http.MethodGet && publicTTL[below.Escaped()] > 0 {
+		return r.servePublic(below.Escaped())
+	}
+	if r.Passthrough() {
+		return r.passThrough()
+	}
+	match, ok := apiRoutes.Find(r.Request.Method, below)
+	if !ok {
+		return r.refuseRoute(below)
+	}
+	a := &apiRequest{r, match.Value, match.Vars}
+	if _, ok := a.subject(); !ok && a.vars["id"] != "" {
+		return r.refuseRoute(below)
+	}
+	return a.serve(a)
+}
+
+func (r *request) refuseRoute(below route.Path) error {
+	if err := r.admit(""); err != nil {
+		return err
+	}
+	why := "Postern cannot confine it to a grant"
+	switch has := func(segments ...string) bool {
+		return slices.ContainsFunc(below.Segments, func(segment string) bool { return slices.Contains(segments, segment) })
+	}; {
+	case has("roles", "add_role", "remove_role", "list_roles", "users", "groups", "access_policies"):
+		why = "roles are managed in Pulp itself, and a job's rights in its TrustedPublisher"
+	case has("purge", "orphans", "reclaim_space"):
+		why = "it would remove what other teams own"
+	case !below.TrailingSlash:
+		why = "Pulp's paths end in a slash"
+	}
+	return denial.New(denial.NotGranted, "%s is refused: %s", denial.Quote(r.Request.Method+" "+r.path.Escaped()), why)
+}
+
+// subject returns the object that the path points at.
+func (a *apiRequest) subject() (pulpref.Ref, bool) {
+	if a.kind == nil {
+		return pulpref.Ref{}, false
+	}
+	return pulpref.Parse(pulpref.Ref{Root: a.root, Kind: a.kind, ID: a.vars["id"], Version: a.vars["number"]}.Href())
+}
+
+// receive admits a caller who may hold the route's action, and reads the body. Lookups come after it,
+// so that a slow body cannot make them stale.
+func (a *apiRequest) receive() (*body, error) {
+	if err := a.expect(a.plugin(), a.action); err != nil || a.fields == nil {
+		return nil, err
+	}
+	return a.readBody(a.fields)
+}
+
+// subjectOwner returns the repository or distribution that the path's object goes by, and the route's
+// action on it, which the caller holds. version is the tag that the request writes, if any.
+func (a *apiRequest) subjectOwner(version string) (*object, policy.Target, error) {
+	ref, _ := a.subject()
+	owner, _, err := a.owner(ref)
+	switch {
+	case err != nil:
+		return nil, policy.Target{}, err
+	case owner == nil:
+		return nil, policy.Target{}, a.absent(a.kind.Plugin, a.action, ref.Href())
+	}
+	target := a.target(owner, a.action)
+	target.Version = version
+	a.NoteTarget(target)
+	return owner, target, a.check(target, ref.Href())
+}
+
+// reference reads an href or PRN that the caller wrote, which must be of one of some classes and of the route's plugin.
+func (a *apiRequest) reference(field, text string, classes ...pulpref.Class) (pulpref.Ref, error) {
+	ref, ok := pulpref.Parse(text)
+	class := pulpref.Versions
+	if ok && ref.Version == "" {
+		class = ref.Kind.Class
+	}
+	switch {
+	case !ok || !slices.Contains(classes, class):
+		return ref, denial.New(denial.BadRequest, "%s must be an href or PRN from %s, not %s", field, classes[0], denial.Quote(text))
+	case ref.Root != "" && ref.Root != a.root:
+		return ref, denial.New(denial.NotGranted, "%s points outside the Pulp domain %s", field, denial.Quote(a.domain))
+	}
+	return ref, nil
+}
+
+// repositoryOf returns the repository that a reference belongs to, and the href to send instead of it.
+// It does not say that the caller may know of it.
+func (a *apiRequest) repositoryOf(field, text string, classes ...pulpref.Class) (*object, string, error) {
+	ref, err := a.reference(field, text, classes...)
+	if err != nil {
+		return nil, "", err
+	}
+	repository, href, err := a.owner(ref)
+	switch {
+	case err != nil:
+		return nil, "", err
+	case repository == nil || (a.kind != nil && repository.kind().Plugin != a.kind.Plugin):
+		return nil, "", a.outside(text)
+	}
+	return repository, href, nil
+}
+
+// forward sends the request on to its own path, which the route table has vouched for.
+func (a *apiRequest) forward(query url.Values) error {
+	return a.relay(a.apiCall(http.MethodGet, a.path.Escaped(), query, nil))
+}
+
+func (a *apiRequest) show() error {
+	if _, err := a.receive(); err != nil {
+		return err
+	}
+	_, target, err := a.subjectOwner("")
+	if err != nil {
+		return err
+	}
+	query, err := a.query()
+	if err != nil {
+		return err
+	}
+	if _, err := a.authorize(target, gate.Reads); err != nil {
+		return err
+	}
+	return a.forward(query)
+}
+
+// myPermissions answers from the grants. Pulp would describe Postern's own account.
+func (a *apiRequest) myPermissions() error {
+	if err := a.admit(""); err != nil {
+		return err
+	}
+	actions := a.kind.Permissions(a.kind.Verbs()...)
+	if a.kind == pulpref.ContainerRepository {
+		actions = append(actions, a.kind.DeleteVersions())
+	}
+	ref, _ := a.subject()
+	if len(a.holdingSome(a.kind.Plugin, actions...)(a.principal)) == 0 {
+		return a.outside(ref.Href())
+	}
+	owner, _, err := a.owner(ref)
+	if err != nil {
+		return err
+	}
+	if owner == nil {
+		return a.absent(a.kind.Plugin, a.action, ref.Href())
+	}
+	held := slices.DeleteFunc(actions, func(action string) bool { return !a.allows(a.target(owner, action)) })
+	if len(held) == 0 {
+		return a.check(a.target(owner, a.action), ref.Href())
+	}
+	// Any action that it holds will do to ask; prefer one that only reads.
+	asking := held[max(0, slices.IndexFunc(held, func(action string) bool { return strings.Contains(action, ".view_") }))]
+	if _, err := a.authorize(a.target(owner, asking), gate.Reads); err != nil {
+		return err
+	}
+	return a.permissions(held)
+}
+
+func (a *apiRequest) permissions(held []string) error {
+	return a.answer(map[string][]string{"permissions": slices.Sorted(slices.Values(held))})
+}

@@ -1,0 +1,209 @@
+package pulp
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy/ecosystem/pulpref"
+)
+
+// maxUnitSources bounds the searches for the repositories that one request's content comes from.
+const maxUnitSources = 100
+
+// addContent uploads a file or a Python package.
+func (a *apiRequest) addContent() error {
+	b, err := a.receive()
+	if err != nil {
+		return err
+	}
+	into, err := a.vetDestination(b, "repository", pulpref.Repositories)
+	if err != nil {
+		return err
+	}
+	if err := b.vetOne("upload", a.vetUpload); err != nil {
+		return err
+	}
+	if len(into) == 1 {
+		return a.write(into[0], gate.Publishes, b)
+	}
+
+	plugin, action := a.kind.Plugin, a.kind.LooseUpload()
+	if !a.holdsAll(plugin, action) {
+		return denial.New(denial.NotGranted, "name a repository: content in none needs %s on all of %s", denial.Quote(action), denial.Quote(a.span(plugin).String()))
+	}
+	p, err := b.encode()
+	if err != nil {
+		return err
+	}
+	if _, err := a.AuthorizeBy(a.spanning(plugin, action), gate.Publishes, a.holdingAll(plugin, action)); err != nil {
+		return err
+	}
+	call := a.apiCall(http.MethodPost, a.path.Escaped(), nil, p)
+	call.Header.Set(correlationHeader, a.mark(a.holdingAll(plugin, action)(a.principal)[0]))
+	return a.relay(call)
+}
+
+// modify makes a new version of a repository from content that Pulp already has.
+func (a *apiRequest) modify() error {
+	b, err := a.receive()
+	if err != nil {
+		return err
+	}
+	tag, err := b.text("tag")
+	if err != nil {
+		return err
+	}
+	// Pulp would trim white space, and so write a tag that was not checked.
+	if strings.ContainsFunc(tag, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return badBody("the tag %s is not valid", denial.Quote(tag))
+	}
+	repository, target, err := a.subjectOwner(tag)
+	if err != nil {
+		return err
+	}
+	for _, source := range []struct {
+		field string
+		class pulpref.Class
+	}{{"base_version", pulpref.Versions}, {"source_repository_version", pulpref.Versions}, {"source_repository", pulpref.Repositories}} {
+		err := b.vetOne(source.field, func(text string) (string, error) {
+			from, href, err := a.repositoryOf(source.field, text, source.class)
+			if err != nil || from.Href == repository.Href {
+				return href, err
+			}
+			return href, a.needToTake(from, from.kind().Permission("view"), text, target.Name)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	for _, field := range []string{"add_content_units", "remove_content_units", "content_units"} {
+		if err := b.vet(field, func(texts []string) ([]string, error) { return a.vetUnits(field, texts, repository) }); err != nil {
+			return err
+		}
+	}
+	return a.write(target, gate.Publishes, b)
+}
+
+// vetUnits makes sure that each unit of content is in the repository already, or in one that the caller may take it from.
+func (a *apiRequest) vetUnits(field string, texts []string, into *object) ([]string, error) {
+	if slices.Equal(texts, []string{"*"}) && (field == "remove_content_units" || strings.HasSuffix(a.path.Escaped(), "/remove/")) {
+		return texts, nil
+	}
+	hrefs, pending := make([]string, len(texts)), make([]pulpref.Ref, len(texts))
+	for i, text := range texts {
+		unit, err := a.reference(field, text, pulpref.Content)
+		if err != nil {
+			return nil, err
+		}
+		unit.Root = a.root
+		hrefs[i], pending[i] = unit.Href(), unit
+	}
+	for searches := 0; len(pending) > 0; searches++ {
+		if searches == maxUnitSources {
+			return nil, badBody("%s comes from more than %d places; send it in several requests", field, maxUnitSources)
+		}
+		holder, err := a.needUnit(pending[0], into)
+		if err != nil {
+			return nil, err
+		}
+		if pending, err = a.notIn(holder, pending[1:]); err != nil {
+			return nil, err
+		}
+	}
+	return hrefs, nil
+}
+
+// repositoriesWith returns the repositories that have a unit of content in any of their versions.
+func (r *request) repositoriesWith(unit string) ([]*object, error) {
+	repositories, err := r.catalogue(pulpref.Repositories, url.Values{"with_content": {unit}}, "latest_version_href")
+	if isRefused(err, http.StatusBadRequest) {
+		return nil, nil
+	}
+	return repositories, err
+}
+
+// needUnit returns a repository that the caller may take a unit from, or nil for a unit in none that it may
+// take all the same. into is the repository that the unit goes to, or nil.
+func (a *apiRequest) needUnit(unit pulpref.Ref, into *object) (*object, error) {
+	repositories, err := a.repositoriesWith(unit.Href())
+	if err != nil {
+		return nil, err
+	}
+	var names []string
+	if into != nil {
+		if slices.ContainsFunc(repositories, func(o *object) bool { return o.Href == into.Href }) {
+			return into, nil
+		}
+		names = []string{a.target(into, a.action).Name}
+	}
+	for _, repository := range repositories {
+		if a.mayTake(repository, names...) {
+			return repository, a.needToTake(repository, repository.kind().Permission("view"), unit.Href(), names...)
+		}
+	}
+	// Content of another Pulp domain is in none of this one's repositories either, so it must be found here.
+	if len(repositories) == 0 && a.holdsAll(unit.Kind.Plugin, repositoryKind(unit.Kind.Plugin).Permission("view")) {
+		// To delete a guarded repository, or its versions, leaves its content in none.
+		if span := a.span(unit.Kind.Plugin); a.Upstream.GuardsSome(span) {
+			return nil, denial.New(denial.NotGranted, "%s is in no repository, and may have been behind a content guard in %s; upload it into a repository",
+				denial.Quote(unit.Href()), denial.Quote(span.String()))
+		}
+		if found, err := a.find(unit); found != nil || err != nil {
+			return nil, err
+		}
+	}
+	return nil, a.outside(unit.Href())
+}
+
+// notIn returns the units that the latest version of a repository does not have.
+func (a *apiRequest) notIn(repository *object, units []pulpref.Ref) ([]pulpref.Ref, error) {
+	if repository == nil {
+		return units, nil
+	}
+	var rest []pulpref.Ref
+	for batch := range slices.Chunk(units, prnsPerQuery) {
+		prns := make([]string, len(batch))
+		for i, unit := range batch {
+			prns[i] = unit.PRN()
+		}
+		var present page[object]
+		query := url.Values{"repository_version": {repository.LatestVersion}, "prn__in": {strings.Join(prns, ",")}, "fields": {"prn"}}
+		if err := a.ask(a.root+"content/", query, &present); err != nil {
+			return nil, err
+		}
+		for _, unit := range batch {
+			if !slices.ContainsFunc(present.Results, func(o object) bool { return o.PRN == unit.PRN() }) {
+				rest = append(rest, unit)
+			}
+		}
+	}
+	return rest, nil
+}
+
+func (a *apiRequest) showContent() error {
+	if err := a.admit(""); err != nil {
+		return err
+	}
+	unit, _ := a.subject()
+	views := a.views()
+	target := a.spanning(a.kind.Plugin, views[0])
+	if a.NoteTarget(target); len(a.holdingSome(a.kind.Plugin, views...)(a.principal)) == 0 {
+		return a.outside(unit.Href())
+	}
+	holder, err := a.needUnit(unit, nil)
+	switch {
+	case err != nil:
+	case holder != nil:
+		err = a.authorizeNeeds()
+	default:
+		_, err = a.AuthorizeBy(target, gate.Reads, a.holdingAll(a.kind.Plugin, target.Action))
+	}
+	if err != nil {
+		return err
+	}
+	return a.forward(a.only("fields", "exclude_fields"))
+}

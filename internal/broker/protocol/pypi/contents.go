@@ -1,0 +1,100 @@
+package pypi
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/archive"
+)
+
+// checkContents returns an error unless the archive names the same release as its file name.
+//
+// Indexes that look inside take the shallowest file with METADATA or PKG-INFO in its path. So
+// every such file must agree, down to the depth of the real one. Deeper ones are vendored projects,
+// and are harmless unless an index would pass the real one over.
+func (d distribution) checkContents(file *io.SectionReader) error {
+	walk, marker := archive.WalkZip, "PKG-INFO"
+	if d.isWheel {
+		marker = "METADATA"
+	} else if strings.HasSuffix(d.filename, ".tar.gz") {
+		walk = archive.WalkTarGz
+	}
+	var folder string
+	var found, prevails bool
+	var deeper string
+	err := walk(file, func(entry archive.Entry) error {
+		top, describes := entry.Path[0], true
+		if d.isWheel {
+			top, describes = strings.CutSuffix(top, ".dist-info")
+		}
+		if describes && top != folder {
+			if err := d.agreeFolder(top); err != nil {
+				return err
+			}
+			folder = top
+		}
+		if entry.IsDir || !strings.Contains(strings.Join(entry.Path, "/"), marker) {
+			return nil
+		}
+		if len(entry.Path) > 2 {
+			deeper = entry.Name()
+			return nil
+		}
+		content, err := entry.Read()
+		if err != nil {
+			return err
+		}
+		isReal := describes && len(entry.Path) == 2 && entry.Path[1] == marker
+		isVersioned := bytes.Contains(content, []byte("Metadata-Version"))
+		if !isReal && !isVersioned {
+			return nil
+		}
+		if isReal {
+			found, prevails = true, isVersioned && entry.Depth == 2 && (prevails || !found)
+		}
+		return d.checkMetadata(entry.Name(), content)
+	})
+	switch {
+	case err != nil:
+	case !found:
+		err = errors.New("it holds no " + marker + " for " + d.project)
+	case deeper != "" && !prevails:
+		err = fmt.Errorf("its %s has no Metadata-Version or no plain path, so an index could read %s in its place", marker, deeper)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", d.filename, err)
+	}
+	return nil
+}
+
+// checkMetadata reads the header of a core metadata file as Python's email parser would.
+func (r release) checkMetadata(place string, content []byte) error {
+	fields := map[string][]string{}
+	var last string
+	text := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(content))
+	for line := range strings.SplitSeq(text, "\n") {
+		if line == "" {
+			break
+		}
+		if line[0] == ' ' || line[0] == '\t' {
+			if values := fields[last]; len(values) > 0 {
+				return fmt.Errorf("%s spreads its %s over several lines", place, last)
+			}
+			continue
+		}
+		key, value, isField := strings.Cut(line, ":")
+		if !isField {
+			break
+		}
+		if last = strings.ToLower(strings.TrimSpace(key)); last == "name" || last == "version" {
+			fields[last] = append(fields[last], strings.TrimSpace(value))
+		}
+	}
+	if len(fields["name"]) != 1 || len(fields["version"]) != 1 {
+		return fmt.Errorf("%s must have one Name and one Version", place)
+	}
+	return r.agree(place, fields["name"][0], fields["version"][0])
+}

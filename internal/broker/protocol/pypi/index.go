@@ -1,0 +1,159 @@
+package pypi
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/packages"
+	"github.com/postern-dev/postern/internal/broker/upstream"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/route"
+)
+
+const maxRedirects = 3
+
+func listProjects(c *gate.Call, _ route.Vars) error {
+	if err := c.AdmitToList(); err != nil {
+		return err
+	}
+	return rewritePage(c, "", func(from *page, to *listing) error {
+		return from.projects(func(p project) error {
+			name, err := projectName(p.Name)
+			if err != nil || !c.Allows(packages.Reading(name)) {
+				return nil
+			}
+			return to.addProject(p, c.BaseURL()+"/simple/"+name+"/")
+		})
+	})
+}
+
+func listFiles(c *gate.Call, vars route.Vars) error {
+	name, err := projectName(vars["project"])
+	if err != nil {
+		return packages.Malformed(err)
+	}
+	if _, err := c.Authorize(packages.Reading(name), gate.Reads); err != nil {
+		return err
+	}
+	return rewritePage(c, name, func(from *page, to *listing) error {
+		return from.files(func(f file, _ *url.URL) error {
+			f.URL = c.BaseURL() + "/packages/" + name + "/" + url.QueryEscape(f.Filename)
+			return to.addFile(f)
+		})
+	})
+}
+
+func rewritePage(c *gate.Call, project string, entries func(*page, *listing) error) error {
+	return withPage(c, project, func(from *page) error {
+		mediaType := negotiate(c.Request.Header.Get("Accept"))
+		return packages.Rewrite(c, mediaType, func(out io.Writer) error {
+			to := &listing{out: out, isJSON: mediaType == typeJSON}
+			return to.write(project, func() error { return entries(from, to) })
+		})
+	})
+}
+
+// withPage reads a project's page of the upstream's index, or with no project its root.
+func withPage(c *gate.Call, project string, read func(*page) error) (err error) {
+	index := packages.Under(c.Upstream.URL, "simple")
+	if settings := c.Upstream.Spec.PyPI; settings != nil && settings.IndexURL != "" {
+		if index, err = url.Parse(settings.IndexURL); err != nil {
+			return err
+		}
+	}
+	at := route.Path{Segments: strings.Fields(project), TrailingSlash: true}.Under(index)
+	response, err := follow(c, http.MethodGet, at, func(request *http.Request) (*http.Response, error) {
+		// pypiserver sends clients to the public index, where anyone may hold this name.
+		if !upstream.IsOwn(c.Upstream, request) {
+			return nil, notFound("the upstream %q has no project %s", c.Upstream.Name, project)
+		}
+		at = request.URL
+		request.Header.Set("Accept", typeJSON+", "+typeHTML+";q=0.2, text/html;q=0.1")
+		return c.Send(request)
+	})
+	if err != nil {
+		return err
+	}
+	defer func() { _ = response.Body.Close() }()
+	mediaType, _, _ := mime.ParseMediaType(response.Header.Get("Content-Type"))
+	return read(&page{body: packages.Bounded(response), url: at, isJSON: strings.HasSuffix(mediaType, "json")})
+}
+
+// follow has send make a request, and another for each redirect.
+func follow(c *gate.Call, method string, at *url.URL, send func(*http.Request) (*http.Response, error)) (*http.Response, error) {
+	for hops := 0; ; hops++ {
+		response, err := send(c.NewRequest(method, at, nil, 0))
+		if err != nil {
+			return nil, err
+		}
+		location := response.Header.Get("Location")
+		if at, err = at.Parse(location); err != nil || location == "" || response.StatusCode/100 != 3 || hops == maxRedirects {
+			return packages.Accepted(c, response, nil)
+		}
+		_ = response.Body.Close()
+	}
+}
+
+func notFound(format string, args ...any) error {
+	return &packages.Failure{Status: http.StatusNotFound, Message: fmt.Sprintf(format, args...)}
+}
+
+// download serves a file only if the project's own page lists it. Where an index keeps a file says
+// nothing of whose it is, and neither, for older ones, does its name.
+func download(c *gate.Call, vars route.Vars) error {
+	filename := strings.TrimSuffix(strings.TrimSuffix(vars["file"], ".metadata"), ".asc")
+	name, err := projectName(vars["project"])
+	if vars["project"] == "" {
+		var named distribution
+		named, err = parseFilename(filename)
+		name = named.project
+	}
+	if err != nil {
+		return packages.Malformed(err)
+	}
+	return packages.Download(c, name, func() error {
+		at, err := locate(c, name, filename)
+		if err != nil {
+			return err
+		}
+		suffix := vars["file"][len(filename):]
+		at.RawPath = at.EscapedPath() + suffix
+		at.Path += suffix
+		if upstream.IsOwn(c.Upstream, &http.Request{URL: at}) {
+			return packages.Pass(c, at)
+		}
+		response, err := follow(c, c.Request.Method, at, func(request *http.Request) (*http.Response, error) {
+			c.CopyHeaders(request, gate.DownloadHeaders...)
+			return c.Fetch(request)
+		})
+		return packages.Relay(c, response, err)
+	})
+}
+
+var errFound = errors.New("found")
+
+func locate(c *gate.Call, project, filename string) (at *url.URL, err error) {
+	err = withPage(c, project, func(p *page) error {
+		err := p.files(func(f file, link *url.URL) error {
+			if f.Filename != filename {
+				return nil
+			}
+			at = link
+			return errFound
+		})
+		switch {
+		case at != nil:
+			return nil
+		case err != nil:
+			return packages.Unreadable(c, err)
+		}
+		return notFound("the project %s has no file %s", project, denial.Quote(filename))
+	})
+	return at, err
+}

@@ -1,0 +1,148 @@
+// Package profile describes, as data, the tokens of each kind of issuer.
+package profile
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
+	"github.com/postern-dev/postern/internal/policy/claims"
+	"github.com/postern-dev/postern/internal/policy/glob"
+)
+
+// Profile is what Postern knows about an issuer's claims.
+type Profile struct {
+	Name v1alpha1.Profile
+	// Issuers recognises the issuers that get this profile by default.
+	Issuers *regexp.Regexp
+	// Shared recognises the issuers that serve strangers too.
+	Shared *regexp.Regexp
+
+	// Anchors are the claims that tie a token to an owner.
+	Anchors []Anchor
+	// Example is an anchor to show in a message.
+	Example string
+	// IDs are the anchors that survive a rename, and that nobody can take over with a freed name.
+	IDs []string
+	// IgnoreCase lists the claims whose ASCII letters compare without case.
+	IgnoreCase []string
+
+	// TriggerClaim says what started the job; Triggers lists the values that outsiders cannot cause.
+	TriggerClaim string
+	Triggers     []string
+	// OutsiderTriggers lists the values that outsiders are known to cause.
+	OutsiderTriggers []string
+
+	Derived []Derivation
+	Key     KeyClaims
+
+	// Issued lists the claims that the issuer sets, a final * standing for any ending. Nil means unknown.
+	Issued []string
+}
+
+// Anchor is a claim that ties a token to an owner.
+type Anchor struct {
+	Claim string
+	// Owner is what the literal start of a pattern must match. Without it, the whole pattern must be literal.
+	Owner *regexp.Regexp
+	// OrLiteral accepts any literal value besides.
+	OrLiteral bool
+}
+
+// Derivation makes a claim from one /-separated part of another, counted from 0, up to the last Before in it.
+// Where there is no such text, there is no such claim.
+type Derivation struct {
+	Claim, From string
+	Part        int
+	Before      string
+}
+
+func (d Derivation) cut(text string) string {
+	for range d.Part {
+		_, text, _ = strings.Cut(text, "/")
+	}
+	text, _, _ = strings.Cut(text, "/")
+	return text[:max(strings.LastIndex(text, d.Before), 0)]
+}
+
+// KeyClaims names the claims that say which run a token belongs to.
+type KeyClaims struct {
+	Repository, Ref, Commit, Run string
+}
+
+// Names lists the key claims that the profile has.
+func (k KeyClaims) Names() []string {
+	return slices.DeleteFunc([]string{k.Repository, k.Ref, k.Commit, k.Run}, func(name string) bool { return name == "" })
+}
+
+// Named returns the profile of that name, or nil.
+func Named(name v1alpha1.Profile) *Profile {
+	for _, p := range All {
+		if p.Name == name {
+			return p
+		}
+	}
+	return nil
+}
+
+// ForIssuer returns the profile of a well-known issuer, else Generic.
+func ForIssuer(issuer string) *Profile {
+	for _, p := range All {
+		if p.Issuers != nil && p.Issuers.MatchString(issuer) {
+			return p
+		}
+	}
+	return generic
+}
+
+// IsShared reports whether issuer is known to give tokens to strangers too.
+func IsShared(issuer string) bool {
+	return slices.ContainsFunc(All, func(p *Profile) bool { return p.Shared != nil && p.Shared.MatchString(issuer) })
+}
+
+// WithAnchors returns the profile with other anchors, each of which must be wholly literal.
+func (p *Profile) WithAnchors(names []string) *Profile {
+	changed := *p
+	changed.Anchors, changed.Example = nil, names[0]+": VALUE"
+	for _, name := range names {
+		changed.Anchors = append(changed.Anchors, Anchor{Claim: name})
+	}
+	return &changed
+}
+
+// Anchor returns the anchor on a claim, or nil.
+func (p *Profile) Anchor(claim string) *Anchor {
+	for i := range p.Anchors {
+		if p.Anchors[i].Claim == claim {
+			return &p.Anchors[i]
+		}
+	}
+	return nil
+}
+
+// Pins reports whether only one owner's tokens can match the pattern.
+func (a *Anchor) Pins(pattern glob.Pattern) bool {
+	if pattern.IsLiteral() && (a.Owner == nil || a.OrLiteral) {
+		return pattern.Prefix() != ""
+	}
+	return a.Owner != nil && a.Owner.MatchString(pattern.Prefix())
+}
+
+// Derive adds the profile's derived claims, in place of any that the token brought.
+func (p *Profile) Derive(set *claims.Set) *claims.Set {
+	for _, d := range p.Derived {
+		set = set.With(d.Claim, d.cut(set.Text(d.From)))
+	}
+	return set
+}
+
+// Issues reports whether a token of this profile may have the claim.
+func (p *Profile) Issues(claim string) bool {
+	return p.Issued == nil || slices.Contains(registered, claim) || slices.ContainsFunc(p.Issued, func(issued string) bool {
+		prefix, open := strings.CutSuffix(issued, "*")
+		return claim == issued || (open && strings.HasPrefix(claim, prefix))
+	})
+}
+
+var registered = []string{"iss", "sub", "aud", "exp", "nbf", "iat", "jti"}

@@ -1,0 +1,169 @@
+// Package scaffold writes a TrustedPublisher that is as narrow as what is known of a job allows.
+package scaffold
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+
+	apiextensionsv1 "k8s.io/apiextensions-apiserver/pkg/apis/apiextensions/v1"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
+	"github.com/postern-dev/postern/internal/policy/claims"
+	"github.com/postern-dev/postern/internal/policy/glob"
+	"github.com/postern-dev/postern/internal/policy/profile"
+)
+
+// Job is what is known of the job to trust. A detail that is set replaces the token's claim.
+type Job struct {
+	Profile *profile.Profile
+	// Token holds a real token's claims, or is nil.
+	Token *claims.Set
+
+	Repository, RepositoryID, OwnerID, Workflow, Environment string
+	// Branches and Tags are patterns.
+	Branches, Tags []string
+	// Claims holds further patterns, by claim.
+	Claims map[string][]string
+	// Triggers lists those to trust beside the profile's.
+	Triggers []string
+}
+
+// vocabulary is the claims in which an issuer states a job's details; empty where it has none.
+type vocabulary struct {
+	repository, repositoryID, ownerID, workflow, environment, ref string
+	// more lists further claims of a token that are the same in every run of a job.
+	more []string
+}
+
+var vocabularies = map[v1alpha1.Profile]vocabulary{
+	v1alpha1.ProfileGitHub:  {"repository", "repository_id", "repository_owner_id", "workflow_file", "environment", "ref", nil},
+	v1alpha1.ProfileForgejo: {"repository", "repository_id", "repository_owner_id", "workflow_file", "", "ref", nil},
+	v1alpha1.ProfileGitLab:  {"project_path", "project_id", "namespace_id", "", "environment", "ref_path", []string{"ref_protected"}},
+	v1alpha1.ProfileBuildkite: {
+		more: []string{"organization_slug", "organization_id", "pipeline_slug", "pipeline_id", "build_branch", "step_key"},
+	},
+	v1alpha1.ProfileCircleCI: {
+		repository: "oidc.circleci.com/vcs-origin", repositoryID: "oidc.circleci.com/project-id",
+		ownerID: "oidc.circleci.com/org-id", ref: "oidc.circleci.com/vcs-ref", more: []string{"oidc.circleci.com/ssh-rerun"},
+	},
+}
+
+// draft is a rule's claims as they are being chosen.
+type draft struct {
+	Job
+	vocabulary
+	wanted map[string][]string
+	notes  []string
+}
+
+// Match returns a spec with the claims and triggers for the job, and notes on what it chose.
+func Match(job Job) (v1alpha1.TrustedPublisherSpec, []string, error) {
+	d := &draft{Job: job, vocabulary: vocabularies[job.Profile.Name], wanted: map[string][]string{}}
+	spec := v1alpha1.TrustedPublisherSpec{Claims: v1alpha1.Claims{}, AdditionalTriggers: job.Triggers}
+	if err := cmp.Or(d.takeToken(), d.takeDetails()); err != nil {
+		return spec, nil, err
+	}
+	for claim, patterns := range d.wanted {
+		var raw []byte // Strings always marshal.
+		if raw, _ = json.Marshal(patterns); len(patterns) == 1 {
+			raw, _ = json.Marshal(patterns[0])
+		}
+		spec.Claims[claim] = apiextensionsv1.JSON{Raw: raw}
+	}
+	return spec, d.notes, nil
+}
+
+func (d *draft) takeToken() error {
+	if d.Token == nil {
+		return nil
+	}
+	issuer, token := d.Profile, d.Profile.Derive(d.Token)
+	if trigger := token.Text(issuer.TriggerClaim); issuer.TriggerClaim != "" && !slices.Contains(slices.Concat(issuer.Triggers, d.Triggers), trigger) {
+		return fmt.Errorf("the token's %s is %q, which is not trusted; take a token from a run on %s, or pass --trigger %[2]q",
+			issuer.TriggerClaim, trigger, strings.Join(issuer.Triggers, ", "))
+	}
+	stable := append([]string{d.repository, d.repositoryID, d.ownerID, d.workflow, d.environment, d.ref}, d.more...)
+	if _, known := vocabularies[issuer.Name]; !known {
+		for _, anchor := range issuer.Anchors {
+			stable = append(stable, anchor.Claim)
+		}
+	}
+	for _, claim := range stable {
+		if text := token.Text(claim); claim != "" && text != "" {
+			d.wanted[claim] = []string{glob.Escape(text)}
+		}
+	}
+	if tag := versionTag.FindStringSubmatch(token.Text(d.ref)); d.ref != "" && tag != nil && len(d.Branches)+len(d.Tags) == 0 {
+		d.wanted[d.ref] = []string{glob.Escape(tag[1]) + "*"}
+		d.notes = append(d.notes, fmt.Sprintf("the token is for %q; the rule takes %s, so that the next release works too", tag[0], d.wanted[d.ref][0]))
+	}
+	return nil
+}
+
+var (
+	versionTag = regexp.MustCompile(`^(refs/tags/.*?)[0-9]+(?:\.[0-9]+)*(?:[-+.][0-9A-Za-z.-]*)?$`)
+	cloneURL   = regexp.MustCompile(`^(?:[a-z+]+://[^/]+/|[^/@]+@[^/:]+:)(.+?)(?:\.git)?/?$`)
+)
+
+func (d *draft) takeDetails() error {
+	if match := cloneURL.FindStringSubmatch(d.Repository); match != nil && d.Profile.Anchor(d.repository) != nil {
+		d.Repository = match[1]
+	}
+	if d.Workflow != "" {
+		d.Workflow = path.Base(d.Workflow)
+	}
+	var refs []string
+	for _, branch := range d.Branches {
+		refs = append(refs, "refs/heads/"+strings.TrimPrefix(branch, "refs/heads/"))
+	}
+	for _, tag := range d.Tags {
+		refs = append(refs, "refs/tags/"+strings.TrimPrefix(tag, "refs/tags/"))
+	}
+	for _, detail := range []struct {
+		flag, claim string
+		patterns    []string
+	}{
+		{"--repository", d.repository, []string{d.Repository}},
+		{"--repository-id", d.repositoryID, []string{d.RepositoryID}},
+		{"--owner-id", d.ownerID, []string{d.OwnerID}},
+		{"--workflow", d.workflow, []string{d.Workflow}},
+		{"--environment", d.environment, []string{d.Environment}},
+		{"--branch or --tag", d.ref, refs},
+	} {
+		switch {
+		case strings.Join(detail.patterns, "") == "":
+		case detail.claim == "":
+			return fmt.Errorf("%s tokens have no claim for %s; use --claim NAME=VALUE", d.Profile.Name, detail.flag)
+		default:
+			d.wanted[detail.claim] = detail.patterns
+		}
+	}
+	for claim, patterns := range d.Claims {
+		d.wanted[claim] = patterns
+	}
+	if len(d.wanted) == 0 {
+		return errors.New("say which job to trust, with --repository, --claims or --claim")
+	}
+	if d.ref != "" && d.wanted[d.ref] == nil && d.wanted[d.environment] == nil && d.Token == nil {
+		d.wanted[d.ref] = []string{"refs/heads/main"}
+		d.notes = append(d.notes, "the rule takes only the branch main; choose with --branch, --tag or --environment")
+	}
+	if d.workflow != "" && d.wanted[d.workflow] == nil {
+		d.notes = append(d.notes, "every workflow of the repository matches; name one with --workflow")
+	}
+	return nil
+}
+
+var notInName = regexp.MustCompile(`[^a-z0-9]+`)
+
+// Name suggests an object's name for a rule that grants these names.
+func Name(names []string) string {
+	name := strings.Trim(notInName.ReplaceAllString(strings.ToLower(path.Base(strings.TrimRight(names[0], "/*"))), "-"), "-")
+	return cmp.Or(strings.TrimRight(name[:min(len(name), 63)], "-"), "release")
+}

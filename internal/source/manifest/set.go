@@ -1,0 +1,116 @@
+package manifest
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
+	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/textfile"
+)
+
+// Set is the objects of some files at one moment.
+type Set struct {
+	// Objects is ready for policy.Compile, with Options.Files set.
+	Objects policy.Objects
+	// Problems lists what is wrong with the files, before anything is compiled.
+	Problems []Problem
+
+	roots map[policy.Ref]*textfile.Node
+}
+
+func newSet(documents []*document, problems []Problem) *Set {
+	s := &Set{
+		Objects: policy.Objects{
+			Secrets:    map[string]policy.Secret{},
+			Namespaces: map[string]map[string]string{},
+			Rejected:   map[policy.Ref]string{},
+		},
+		Problems: problems,
+		roots:    make(map[policy.Ref]*textfile.Node, len(documents)),
+	}
+	// twins holds, for an object that is defined more than once, its last definition.
+	twins := map[policy.Ref]*textfile.Node{}
+	for _, d := range documents {
+		switch {
+		case d.object == nil:
+		case s.roots[d.ref] == nil:
+			s.roots[d.ref] = d.root
+		default:
+			twins[d.ref] = d.root
+		}
+	}
+	for _, d := range documents {
+		own := d.problems
+		if other := twins[d.ref]; other != nil && d.object != nil {
+			if d.root != s.roots[d.ref] {
+				other = s.roots[d.ref]
+			}
+			own = append(slices.Clip(own), Problem{Position: d.root.Position, Finding: policy.Finding{
+				Ref: d.ref, Severity: policy.Error, Reason: ReasonDuplicateObject,
+				Message: "is also defined at " + other.String() + ", so neither counts", Fix: "remove or rename one",
+			}})
+		}
+		s.Problems = append(s.Problems, own...)
+		s.add(d, own)
+	}
+	sortProblems(s.Problems)
+	return s
+}
+
+func (s *Set) add(d *document, problems []Problem) {
+	objects, fault := &s.Objects, slices.IndexFunc(problems, Problem.IsError)
+	switch object := d.object.(type) {
+	case nil:
+		return
+	case *secret:
+		if fault < 0 {
+			objects.Secrets[object.Name] = policy.Secret{}
+			for key, value := range object.Data {
+				objects.Secrets[object.Name][key] = []byte(value)
+			}
+		}
+		return
+	case *namespace:
+		if fault < 0 {
+			labels := map[string]string{}
+			maps.Copy(labels, object.Labels)
+			labels["kubernetes.io/metadata.name"] = object.Name // as the API server does
+			objects.Namespaces[object.Name] = labels
+		}
+		return
+	case *v1alpha1.OIDCProvider:
+		objects.Providers = append(objects.Providers, object)
+	case *v1alpha1.Upstream:
+		objects.Upstreams = append(objects.Upstreams, object)
+	case *v1alpha1.TrustedPublisher:
+		objects.Publishers = append(objects.Publishers, object)
+	case *v1alpha1.ContentGuard:
+		objects.Guards = append(objects.Guards, object)
+	}
+	if fault >= 0 {
+		objects.Rejected[d.ref] = problems[fault].String()
+	}
+}
+
+// Locate returns the place of a field, such as spec.grants[0].names, or of the nearest one around
+// it that was written. It is zero for an object that the files do not hold.
+func (s *Set) Locate(ref policy.Ref, field string) textfile.Position {
+	if root := s.roots[ref]; root != nil {
+		return locate(root, field).Position
+	}
+	return textfile.Position{}
+}
+
+// Report returns the set's problems together with the compiler's findings on it, in the order of the files.
+func (s *Set) Report(findings []policy.Finding) []Problem {
+	problems := slices.Clone(s.Problems)
+	for _, finding := range findings {
+		// Of a rejected object the compiler saw only what could be saved.
+		if _, rejected := s.Objects.Rejected[finding.Ref]; !rejected {
+			problems = append(problems, Problem{Finding: finding, Position: s.Locate(finding.Ref, finding.Field)})
+		}
+	}
+	sortProblems(problems)
+	return problems
+}
