@@ -80,7 +80,7 @@ func TestDeletionsThatAreEasyToMiss(t *testing.T) {
 		feed := feedOf(t, rule(t, "release", ""))
 		remove(feed, rule(t, "release", ""))
 		index, _ := feed.compile()
-		if p := index.Publisher("team", "release"); p != nil && p.Live(time.Now()) {
+		if p := index.Publisher("team", "release"); p != nil && p.Active(time.Now()) {
 			t.Errorf("a rule deleted %s still grants", name)
 		}
 	}

@@ -43,7 +43,7 @@ func Compile(objects Objects, options Options) *Index {
 			hosts:      map[string]*Upstream{},
 			defaults:   map[v1alpha1.UpstreamType]*Upstream{},
 			publishers: make(map[publisherKey]*Publisher, len(objects.Publishers)),
-			bindings:   make(map[Binding]*Publisher, len(objects.Publishers)),
+			bindings:   make(map[RuleFingerprint]*Publisher, len(objects.Publishers)),
 			conditions: map[string]*condition{},
 			findings:   map[Ref][]Finding{},
 		},

@@ -128,7 +128,7 @@ func (p *Principal) judge(q *question, d *Decision) (obstacle string) {
 		return "the condition of its content guard is not met"
 	}
 	for _, word := range g.Spec.RequiredActions {
-		holders := p.holdingAll(*q, q.upstream.Expand(word))
+		holders := p.grantingEveryAction(*q, q.upstream.Expand(word))
 		if len(holders) == 0 {
 			return "its content guard also requires " + denial.Quote(word)
 		}
@@ -138,8 +138,8 @@ func (p *Principal) judge(q *question, d *Decision) (obstacle string) {
 	return ""
 }
 
-// holdingAll returns the publishers that give the actions, or none unless every action is given.
-func (p *Principal) holdingAll(q question, actions []string) []*Publisher {
+// grantingEveryAction returns the publishers that give the actions, or none unless every action is given.
+func (p *Principal) grantingEveryAction(q question, actions []string) []*Publisher {
 	var holders []*Publisher
 	for _, action := range actions {
 		q.Action, q.AnyVersion, q.Version = action, true, ""

@@ -5,17 +5,17 @@ import (
 	"encoding/binary"
 )
 
-// Binding stands for one object as it was when a token matched it. A session records bindings, and
+// RuleFingerprint stands for one object as it was when a token matched it. A session records bindings, and
 // loses each as soon as no object has it any more. Its size keeps sessions small; finding a rule
 // with the binding of another's would take 2^96 tries.
-type Binding [12]byte
+type RuleFingerprint [12]byte
 
-func bind(parts ...string) Binding {
+func bind(parts ...string) RuleFingerprint {
 	var buffer [512]byte
 	text := buffer[:0]
 	for _, part := range parts {
 		text = append(binary.AppendUvarint(text, uint64(len(part))), part...)
 	}
 	sum := sha256.Sum256(text)
-	return Binding(sum[:len(Binding{})])
+	return RuleFingerprint(sum[:len(RuleFingerprint{})])
 }

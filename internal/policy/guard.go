@@ -23,13 +23,13 @@ type Guard struct {
 	readers   map[string]*readers
 	condition *condition
 	// conditionBinding is held by a session whose token satisfied the condition.
-	conditionBinding Binding
+	conditionBinding RuleFingerprint
 }
 
 // readers is a guard's users and groups of one provider.
 type readers struct {
 	users, groups map[string]bool
-	binding       Binding
+	binding       RuleFingerprint
 }
 
 func (c *compiler) compileGuards() {

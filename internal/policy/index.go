@@ -25,7 +25,7 @@ type Index struct {
 	hosts      map[string]*Upstream
 	defaults   map[v1alpha1.UpstreamType]*Upstream
 	publishers map[publisherKey]*Publisher
-	bindings   map[Binding]*Publisher
+	bindings   map[RuleFingerprint]*Publisher
 	conditions map[string]*condition
 	// findings leaves out those that publishers carry themselves.
 	findings map[Ref][]Finding

@@ -25,7 +25,7 @@ type Principal struct {
 	// refusal is set if nothing at all is open to the caller.
 	refusal *denial.Denial
 	// bindings is what a session recorded; nil for a CI token.
-	bindings map[Binding]bool
+	bindings map[RuleFingerprint]bool
 	scopes   []compiledScope
 	excluded func(*Publisher) bool
 	leftOut  []string
@@ -153,7 +153,7 @@ func (p *Principal) publishers(now time.Time, matters func(namespace string) boo
 				continue
 			}
 			for _, a := range p.attempts(g) {
-				if a.outcome == Matched && a.publisher.Live(now) && (p.excluded == nil || !p.excluded(a.publisher)) && !yield(a.publisher) {
+				if a.outcome == Matched && a.publisher.Active(now) && (p.excluded == nil || !p.excluded(a.publisher)) && !yield(a.publisher) {
 					return
 				}
 			}

@@ -36,7 +36,7 @@ type Provider struct {
 	// RootCAs is nil for the system's.
 	RootCAs *x509.CertPool
 	// Trust changes whenever a setting does that decides which tokens count.
-	Trust Binding
+	Trust RuleFingerprint
 
 	required []Requirement
 	rules    ruleIndex
@@ -176,7 +176,7 @@ func parseBaseURL(text string, allowHTTP bool) (*url.URL, error) {
 	return u, nil
 }
 
-func trustBinding(object *v1alpha1.OIDCProvider) Binding {
+func trustBinding(object *v1alpha1.OIDCProvider) RuleFingerprint {
 	// The namespaces are checked on each use, so admitting a team need not end every session.
 	spec := object.Spec
 	spec.AllowedNamespaces = nil

@@ -31,7 +31,7 @@ type Publisher struct {
 	RateLimit RateLimit
 
 	condition *condition
-	binding   Binding
+	binding   RuleFingerprint
 	// eligible says that the provider works and admits the namespace.
 	eligible bool
 	// These repeat the spec, so that a decision need not fetch the object from memory.
@@ -54,8 +54,8 @@ func (p *Publisher) Expired(now time.Time) bool {
 	return p.expires && !now.Before(p.ExpiresAt)
 }
 
-// Live reports whether a job that matches the publisher holds its grants.
-func (p *Publisher) Live(now time.Time) bool {
+// Active reports whether a job that matches the publisher holds its grants.
+func (p *Publisher) Active(now time.Time) bool {
 	return p.eligible && !p.Broken && !p.suspended && !p.Expired(now)
 }
 
@@ -216,7 +216,7 @@ func (p *Publisher) checkTriggers(r *report, issuer *profile.Profile) {
 }
 
 // bind hashes all that decides which tokens the rule matches, and nothing of what it grants.
-func (p *Publisher) bind(provider *Provider) Binding {
+func (p *Publisher) bind(provider *Provider) RuleFingerprint {
 	spec := &p.Object.Spec
 	parts := make([]string, 0, 32)
 	parts = append(parts, "publisher", p.Key, string(p.Object.UID), string(provider.Trust[:]), spec.Condition, strconv.Itoa(len(spec.AdditionalTriggers)))

@@ -99,7 +99,7 @@ func (p *Principal) hints(q *question) (hints []string, onlyTrigger bool) {
 	for _, g := range p.groups {
 		left := budget(ConditionCostLimit)
 		for _, a := range p.attempts(g) {
-			live := a.publisher.Live(q.now)
+			live := a.publisher.Active(q.now)
 			if (a.outcome == Matched) != live && !a.publisher.Broken && p.wouldGrant(a.publisher, q) && p.anchored(a, &left) {
 				near = append(near, a)
 			}

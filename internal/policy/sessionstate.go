@@ -17,12 +17,12 @@ const (
 	maxCarriedBytes      = 2048
 )
 
-// Standing is what a session records of a principal. It holds no rights, only which rules matched.
-type Standing struct {
+// SessionState is what a session records of a principal. It holds no rights, only which rules matched.
+type SessionState struct {
 	// Provider is empty for an anonymous session.
-	Provider string
-	Trust    Binding
-	Bindings []Binding
+	Provider     string
+	Trust        RuleFingerprint
+	Fingerprints []RuleFingerprint
 	// Claims holds the key claims, for the audit log, and those that the grants' names use.
 	Claims map[string]string
 	Scopes []Scope
@@ -30,10 +30,10 @@ type Standing struct {
 	LeftOut []string
 }
 
-// Standing records the principal for a session. It also returns the publishers recorded: those
+// SessionState records the principal for a session. It also returns the publishers recorded: those
 // that grant something inside the scopes.
-func (p *Principal) Standing(now time.Time) (Standing, []*Publisher) {
-	s := Standing{Scopes: p.Scopes(), LeftOut: p.leftOut}
+func (p *Principal) SessionState(now time.Time) (SessionState, []*Publisher) {
+	s := SessionState{Scopes: p.Scopes(), LeftOut: p.leftOut}
 	if p.IsAnonymous() || p.refusal != nil {
 		return s, nil
 	}
@@ -51,7 +51,7 @@ func (p *Principal) Standing(now time.Time) (Standing, []*Publisher) {
 
 	publishers := p.fairShare(now)
 	for _, publisher := range publishers {
-		s.Bindings = append(s.Bindings, publisher.binding)
+		s.Fingerprints = append(s.Fingerprints, publisher.binding)
 		for _, g := range publisher.Grants {
 			for _, template := range g.Templates {
 				carry(template.Claims...)
@@ -59,7 +59,7 @@ func (p *Principal) Standing(now time.Time) (Standing, []*Publisher) {
 		}
 	}
 	guards := p.guardBindings()
-	s.Bindings = append(s.Bindings, guards[:min(len(guards), maxSessionGuards)]...)
+	s.Fingerprints = append(s.Fingerprints, guards[:min(len(guards), maxSessionGuards)]...)
 	return s, publishers
 }
 
@@ -101,9 +101,9 @@ func (p *Principal) guardsInScope() []*Guard {
 // ReadsInScope reports whether the caller is a reader of a guard inside its scopes.
 func (p *Principal) ReadsInScope() bool { return slices.ContainsFunc(p.guardsInScope(), p.reads) }
 
-func (p *Principal) guardBindings() []Binding {
+func (p *Principal) guardBindings() []RuleFingerprint {
 	// The guards that name the caller come first, in case there is no room for all.
-	var own, others []Binding
+	var own, others []RuleFingerprint
 	for _, g := range p.guardsInScope() {
 		list := &others
 		if p.reads(g) {
@@ -119,17 +119,17 @@ func (p *Principal) guardBindings() []Binding {
 }
 
 // Resume returns the principal of a session: those of its publishers and guards that still match as they did.
-func (x *Index) Resume(s Standing) *Principal {
+func (x *Index) Resume(s SessionState) *Principal {
 	p := x.Anonymous()
 	p.leftOut = s.LeftOut
 	if s.Provider != "" {
-		p.Claims, p.bindings = claims.FromTexts(s.Claims), map[Binding]bool{}
+		p.Claims, p.bindings = claims.FromTexts(s.Claims), map[RuleFingerprint]bool{}
 		if p.Provider = x.Providers[s.Provider]; p.Provider == nil || p.Provider.Broken || p.Provider.Trust != s.Trust {
 			p.refusal = denial.New(denial.NoPublisher, "the provider of this session has since been changed or deleted; get a new one")
 			return p
 		}
 	}
-	for _, binding := range s.Bindings {
+	for _, binding := range s.Fingerprints {
 		if p.bindings == nil {
 			break
 		}

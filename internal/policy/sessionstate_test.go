@@ -12,7 +12,7 @@ import (
 
 func TestASessionFollowsItsPublisher(t *testing.T) {
 	base := func() *fixture { return usualFixture(t).publisher("widgets/release", widgetClaims+widgetGrant) }
-	standing, _ := jobOf(t, base().compile(), widgetJob()).Standing(noon)
+	standing, _ := jobOf(t, base().compile(), widgetJob()).SessionState(noon)
 	for name, c := range map[string]struct {
 		change func(*fixture)
 		code   denial.Code
@@ -48,7 +48,7 @@ func TestScopesOnlyNarrow(t *testing.T) {
 		if scope.String() != text {
 			t.Errorf("%q prints as %q", text, scope)
 		}
-		standing, _ := p.Narrow(scope).Standing(noon)
+		standing, _ := p.Narrow(scope).SessionState(noon)
 		return index.Resume(standing)
 	}
 	first := narrow(jobOf(t, index, widgetJob()), "images:widget/**:read,delete")
@@ -73,7 +73,7 @@ func TestAReadersSessionFollowsItsGuard(t *testing.T) {
 			upstream("images", fixtureUpstream+`domains: [{name: widgets, names: [widget], guards: [{guard: g}]}]`).compile()
 	}
 	const readers, condition = `readers: [{provider: ci, groups: [eng]}]`, `, condition: "claims.email_verified"`
-	standing, _ := jobOf(t, compile(readers+condition), issuer.Person("a@example.com", "eng")).Standing(noon)
+	standing, _ := jobOf(t, compile(readers+condition), issuer.Person("a@example.com", "eng")).SessionState(noon)
 	expect(t, compile(readers+condition).Resume(standing), "read widget", "")
 	expect(t, compile(readers+condition).Resume(standing), "publish widget", denial.NotGranted)
 	expect(t, compile(`readers: [{provider: ci, groups: [ops]}]`+condition).Resume(standing), "read widget", denial.NoPublisher)
@@ -90,7 +90,7 @@ func TestOneTeamsRulesCannotCrowdAnothersOutOfASession(t *testing.T) {
 		f.publisher(fmt.Sprintf("widgets/miss-%d", i), widgetClaims+`condition: "false", `+widgetGrant)
 	}
 	index := f.publisher("widgets/release", widgetClaims+widgetGrant).compile()
-	standing, publishers := jobOf(t, index, widgetJob()).Standing(noon)
+	standing, publishers := jobOf(t, index, widgetJob()).SessionState(noon)
 	if len(publishers) != policy.MaxSessionPublishers {
 		t.Errorf("the session records %d publishers", len(publishers))
 	}

@@ -7,9 +7,9 @@ import (
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
-// HoldingAll returns the publishers with a grant that gives an action on every name that a pattern
+// GrantingEveryName returns the publishers with a grant that gives an action on every name that a pattern
 // matches, for what belongs to no single name. Guards and limits on versions play no part.
-func (p *Principal) HoldingAll(now time.Time, u *Upstream, action string, names glob.Pattern) []*Publisher {
+func (p *Principal) GrantingEveryName(now time.Time, u *Upstream, action string, names glob.Pattern) []*Publisher {
 	covers := func(pattern glob.Pattern) bool { return pattern.Covers(names) }
 	return p.holding(now, u, action, covers, func(held Permission) bool {
 		if !slices.ContainsFunc(held.Names, covers) {

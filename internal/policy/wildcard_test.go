@@ -43,7 +43,7 @@ func TestHoldingAllAndSome(t *testing.T) {
 			testkit.Must(t, err)
 			caller = caller.Narrow(scope)
 		}
-		all := len(caller.HoldingAll(noon, u, c.action, spanOf(t, c.names))) > 0
+		all := len(caller.GrantingEveryName(noon, u, c.action, spanOf(t, c.names))) > 0
 		some := len(caller.HoldingSome(noon, u, c.action, spanOf(t, c.names))) > 0
 		if all != c.all || some != c.some {
 			t.Errorf("%+v: got all %v and some %v", c, all, some)

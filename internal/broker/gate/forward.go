@@ -72,7 +72,7 @@ func (c *Call) Ask(request *http.Request) (*http.Response, error) {
 		}
 		return c.do(request, c.Auth)
 	}
-	if !upstream.IsOwn(c.Upstream, request) {
+	if !upstream.IsUpstreamOrigin(c.Upstream, request) {
 		return nil, denial.New(denial.UpstreamFailed, "the upstream %q points to an address that its Upstream does not name", c.Upstream.Name)
 	}
 	// A protocol may have traded the login for a token of the upstream's already.
@@ -120,9 +120,9 @@ func (c *Call) Download(request *http.Request) (*http.Response, error) {
 			return nil, denial.New(denial.UpstreamFailed, "the upstream %q answered with a redirect that cannot be followed", c.Upstream.Name)
 		}
 		// Once elsewhere, never back with the credential: a storage host does not choose what it is used for.
-		trusted := upstream.IsOwn(c.Upstream, request) && header != nil
+		trusted := upstream.IsUpstreamOrigin(c.Upstream, request) && header != nil
 		request = c.NewRequest(request.Method, next, nil, 0)
-		if trusted && upstream.IsOwn(c.Upstream, request) {
+		if trusted && upstream.IsUpstreamOrigin(c.Upstream, request) {
 			request.Header = header.Clone()
 			response, err = c.Send(request)
 			continue

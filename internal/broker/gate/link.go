@@ -43,7 +43,7 @@ func (c *Call) SignedLink(d policy.Decision, target policy.Target, path, query s
 		}
 	}
 	scope := policy.Scope{{Upstream: c.Upstream.Name, Name: glob.Escape(target.Name), Actions: []string{target.Action}}}
-	s.Standing, _ = c.caller.principal.Narrow(scope).Standing(now)
+	s.State, _ = c.caller.principal.Narrow(scope).SessionState(now)
 	claims, err := s.Marshal()
 	if err != nil {
 		return "", err
@@ -114,6 +114,6 @@ func (c *Call) redeem() (*caller, error) {
 	if err != nil {
 		return nil, err
 	}
-	found := &caller{session: s, principal: c.Index.Resume(s.Standing)}
+	found := &caller{session: s, principal: c.Index.Resume(s.State)}
 	return found, c.check(found)
 }

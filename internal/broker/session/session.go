@@ -26,41 +26,41 @@ type Session struct {
 	// Lineage is the token's own id, then the ids of the sessions that it came from. Revoking any ends it.
 	Lineage           []string
 	IssuedAt, Expires time.Time
-	Standing          policy.Standing
+	State             policy.SessionState
 	// Access and Refused belong to a registry token: the scopes that it was given, and why others were not.
-	// They can only narrow what Standing allows.
+	// They can only narrow what State allows.
 	Access, Refused json.RawMessage
 }
 
 // wire is a session's claims. Replicas of two releases read each other's during an upgrade.
 type wire struct {
-	Issuer   string            `json:"iss"`
-	Subject  string            `json:"sub,omitempty"`
-	Audience Use               `json:"aud"`
-	IssuedAt int64             `json:"iat"`
-	Expires  int64             `json:"exp"`
-	ID       string            `json:"jti"`
-	Parents  []string          `json:"parents,omitempty"`
-	Provider string            `json:"provider,omitempty"`
-	Bindings []byte            `json:"bindings,omitempty"`
-	Claims   map[string]string `json:"claims,omitempty"`
-	Scopes   []policy.Scope    `json:"scopes,omitempty"`
-	LeftOut  []string          `json:"left_out,omitempty"`
-	Access   json.RawMessage   `json:"access,omitempty"`
-	Refused  json.RawMessage   `json:"refused,omitempty"`
+	Issuer       string            `json:"iss"`
+	Subject      string            `json:"sub,omitempty"`
+	Audience     Use               `json:"aud"`
+	IssuedAt     int64             `json:"iat"`
+	Expires      int64             `json:"exp"`
+	ID           string            `json:"jti"`
+	Parents      []string          `json:"parents,omitempty"`
+	Provider     string            `json:"provider,omitempty"`
+	Fingerprints []byte            `json:"bindings,omitempty"`
+	Claims       map[string]string `json:"claims,omitempty"`
+	Scopes       []policy.Scope    `json:"scopes,omitempty"`
+	LeftOut      []string          `json:"left_out,omitempty"`
+	Access       json.RawMessage   `json:"access,omitempty"`
+	Refused      json.RawMessage   `json:"refused,omitempty"`
 }
 
 // Marshal returns the session's claims.
 func (s *Session) Marshal() ([]byte, error) {
 	w := wire{
-		Issuer: Issuer, Subject: s.Standing.Claims["sub"], Audience: s.Use,
+		Issuer: Issuer, Subject: s.State.Claims["sub"], Audience: s.Use,
 		IssuedAt: s.IssuedAt.Unix(), Expires: s.Expires.Unix(), ID: s.Lineage[0], Parents: s.Lineage[1:],
-		Provider: s.Standing.Provider, Claims: s.Standing.Claims, Scopes: s.Standing.Scopes, LeftOut: s.Standing.LeftOut,
+		Provider: s.State.Provider, Claims: s.State.Claims, Scopes: s.State.Scopes, LeftOut: s.State.LeftOut,
 		Access: s.Access, Refused: s.Refused,
 	}
 	if w.Provider != "" {
-		for _, binding := range slices.Concat([]policy.Binding{s.Standing.Trust}, s.Standing.Bindings) {
-			w.Bindings = append(w.Bindings, binding[:]...)
+		for _, binding := range slices.Concat([]policy.RuleFingerprint{s.State.Trust}, s.State.Fingerprints) {
+			w.Fingerprints = append(w.Fingerprints, binding[:]...)
 		}
 	}
 	return json.Marshal(w)
@@ -69,20 +69,20 @@ func (s *Session) Marshal() ([]byte, error) {
 // Unmarshal reads claims that are known to be Postern's own.
 func Unmarshal(claims []byte) (*Session, error) {
 	var w wire
-	const size = len(policy.Binding{})
-	if json.Unmarshal(claims, &w) != nil || len(w.Bindings)%size != 0 || (w.Provider != "") != (len(w.Bindings) > 0) {
+	const size = len(policy.RuleFingerprint{})
+	if json.Unmarshal(claims, &w) != nil || len(w.Fingerprints)%size != 0 || (w.Provider != "") != (len(w.Fingerprints) > 0) {
 		return nil, denial.New(denial.InvalidToken, "the session cannot be read; get a new one")
 	}
 	s := &Session{
 		Use: w.Audience, Lineage: append([]string{w.ID}, w.Parents...), Access: w.Access, Refused: w.Refused,
 		IssuedAt: time.Unix(w.IssuedAt, 0).UTC(), Expires: time.Unix(w.Expires, 0).UTC(),
-		Standing: policy.Standing{Provider: w.Provider, Claims: w.Claims, Scopes: w.Scopes, LeftOut: w.LeftOut},
+		State: policy.SessionState{Provider: w.Provider, Claims: w.Claims, Scopes: w.Scopes, LeftOut: w.LeftOut},
 	}
-	for binding := range slices.Chunk(w.Bindings, size) {
-		s.Standing.Bindings = append(s.Standing.Bindings, policy.Binding(binding))
+	for binding := range slices.Chunk(w.Fingerprints, size) {
+		s.State.Fingerprints = append(s.State.Fingerprints, policy.RuleFingerprint(binding))
 	}
 	if w.Provider != "" {
-		s.Standing.Trust, s.Standing.Bindings = s.Standing.Bindings[0], s.Standing.Bindings[1:]
+		s.State.Trust, s.State.Fingerprints = s.State.Fingerprints[0], s.State.Fingerprints[1:]
 	}
 	return s, nil
 }

@@ -114,7 +114,7 @@ func (c *Client) Do(u *policy.Upstream, request *http.Request, auth Auth) (*http
 		return nil, failed(u, "is broken; its status says why", nil)
 	case request.URL.User != nil || (request.URL.Scheme != "https" && !u.Spec.AllowHTTP):
 		return nil, failed(u, "points to an address that is not plain https", nil)
-	case auth != nil && !IsOwn(u, request):
+	case auth != nil && !IsUpstreamOrigin(u, request):
 		return nil, failed(u, "points to an address that its Upstream does not name", nil)
 	case auth != nil && u.Credential.Unusable:
 		return nil, failed(u, "has no usable Secret; its status says why", nil)
@@ -151,8 +151,8 @@ func (c *Client) Do(u *policy.Upstream, request *http.Request, auth Auth) (*http
 	return response, nil
 }
 
-// IsOwn reports whether a request is for an origin that the upstream names.
-func IsOwn(u *policy.Upstream, request *http.Request) bool {
+// IsUpstreamOrigin reports whether a request is for an origin that the upstream names.
+func IsUpstreamOrigin(u *policy.Upstream, request *http.Request) bool {
 	to := request.URL
 	return (to.Scheme == u.URL.Scheme && to.Host == u.URL.Host) || slices.Contains(u.Origins, policy.Origin(to))
 }

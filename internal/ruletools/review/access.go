@@ -46,7 +46,7 @@ func listAccess(index *policy.Index, now time.Time) []access {
 	l := &accessList{index: index, listed: map[*policy.Upstream]*holes{}}
 	above := outranking(index)
 	for _, p := range slices.SortedFunc(slices.Values(index.Publishers), policy.Precedence) {
-		if !p.Live(now) {
+		if !p.Active(now) {
 			continue
 		}
 		provider := index.Providers[p.Object.Spec.Provider]

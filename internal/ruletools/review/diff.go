@@ -179,7 +179,7 @@ func (s *side) why(a *access, effect Effect) []string {
 		why = []string{"the rule is removed"}
 	case p == nil:
 		why = []string{"the rule is new"}
-	case !p.Live(s.now):
+	case !p.Active(s.now):
 		why = []string{when + inactive(s.index, p, s.now)}
 	}
 	if namesake != nil && namesake.provider != nil && a.who.provider != nil && namesake.provider.Spec.Issuer != a.who.provider.Spec.Issuer {

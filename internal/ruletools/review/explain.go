@@ -254,7 +254,7 @@ func (q *inquiry) passedOver(above []*policy.Publisher) string {
 // inactive says why a rule grants nothing to anyone; empty if it is live.
 func inactive(index *policy.Index, p *policy.Publisher, now time.Time) string {
 	switch {
-	case p.Live(now):
+	case p.Active(now):
 		return ""
 	case p.Object.Spec.Suspend:
 		return "it is suspended"

@@ -249,7 +249,7 @@ func FuzzProjectFile(f *testing.F) {
 			return
 		}
 		for _, publisher := range policy.Compile(conversion.Objects, policy.Options{Files: true, SkipSecrets: true}).Publishers {
-			if !publisher.Live(time.Now()) || len(publisher.Grants) == 0 || len(publisher.Grants[0].Templates) > 0 {
+			if !publisher.Active(time.Now()) || len(publisher.Grants) == 0 || len(publisher.Grants[0].Templates) > 0 {
 				t.Fatalf("%s does not grant what the file says", publisher.Key)
 			}
 			for _, requirement := range publisher.Requirements {

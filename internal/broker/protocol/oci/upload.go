@@ -217,7 +217,7 @@ func (c *call) advance(current upload, response *http.Response) (upload, error) 
 				denial.New(denial.UpstreamFailed, "the upstream %q gave no usable Location for the upload", c.Upstream.Name))
 		}
 		current.URL = next.String()
-		current.Elsewhere = current.Elsewhere || !upstream.IsOwn(c.Upstream, &http.Request{URL: next})
+		current.Elsewhere = current.Elsewhere || !upstream.IsUpstreamOrigin(c.Upstream, &http.Request{URL: next})
 	}
 	// An empty upload, too, has the range 0-0.
 	if _, end, ok := parseSpan(strings.TrimPrefix(response.Header.Get("Range"), "bytes=")); ok && end > 0 {

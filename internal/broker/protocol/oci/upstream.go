@@ -26,7 +26,7 @@ func (c *call) screen(response *http.Response, err error) (*http.Response, error
 	if err != nil {
 		return nil, err
 	}
-	status, own := response.StatusCode, upstream.IsOwn(c.Upstream, response.Request)
+	status, own := response.StatusCode, upstream.IsUpstreamOrigin(c.Upstream, response.Request)
 	switch {
 	case status < http.StatusBadRequest || status == http.StatusRequestedRangeNotSatisfiable:
 		return response, nil

@@ -26,15 +26,15 @@ func (r *request) allows(target policy.Target) bool {
 
 // holdsAll reports whether the caller holds an action on every name of a plugin, or with none, of the site.
 func (r *request) holdsAll(plugin, action string) bool {
-	return len(r.holdingAll(plugin, action)(r.principal)) > 0
+	return len(r.grantingEveryName(plugin, action)(r.principal)) > 0
 }
 
 // holders finds the publishers that allow a request that is about no single name.
 type holders func(*policy.Principal) []*policy.Publisher
 
-func (r *request) holdingAll(plugin, action string) holders {
+func (r *request) grantingEveryName(plugin, action string) holders {
 	return func(p *policy.Principal) []*policy.Publisher {
-		return p.HoldingAll(r.Now(), r.Upstream, action, r.span(plugin))
+		return p.GrantingEveryName(r.Now(), r.Upstream, action, r.span(plugin))
 	}
 }
 

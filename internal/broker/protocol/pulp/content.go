@@ -39,11 +39,11 @@ func (a *apiRequest) addContent() error {
 	if err != nil {
 		return err
 	}
-	if _, err := a.AuthorizeBy(a.spanning(plugin, action), gate.Publishes, a.holdingAll(plugin, action)); err != nil {
+	if _, err := a.AuthorizeBy(a.spanning(plugin, action), gate.Publishes, a.grantingEveryName(plugin, action)); err != nil {
 		return err
 	}
 	call := a.apiCall(http.MethodPost, a.path.Escaped(), nil, p)
-	call.Header.Set(correlationHeader, a.mark(a.holdingAll(plugin, action)(a.principal)[0]))
+	call.Header.Set(correlationHeader, a.mark(a.grantingEveryName(plugin, action)(a.principal)[0]))
 	return a.relay(call)
 }
 
@@ -200,7 +200,7 @@ func (a *apiRequest) showContent() error {
 	case holder != nil:
 		err = a.authorizeNeeds()
 	default:
-		_, err = a.AuthorizeBy(target, gate.Reads, a.holdingAll(a.kind.Plugin, target.Action))
+		_, err = a.AuthorizeBy(target, gate.Reads, a.grantingEveryName(a.kind.Plugin, target.Action))
 	}
 	if err != nil {
 		return err

@@ -86,7 +86,7 @@ func (r *request) taskHolders(task *object, action string) (holders, error) {
 		return nil, err
 	}
 	return func(p *policy.Principal) []*policy.Publisher {
-		if all := r.holdingAll("", action)(p); len(all) > 0 {
+		if all := r.grantingEveryName("", action)(p); len(all) > 0 {
 			return all
 		}
 		subjects := l.exclusive

@@ -70,7 +70,7 @@ func withPage(c *gate.Call, project string, read func(*page) error) (err error) 
 	at := route.Path{Segments: strings.Fields(project), TrailingSlash: true}.Under(index)
 	response, err := follow(c, http.MethodGet, at, func(request *http.Request) (*http.Response, error) {
 		// pypiserver sends clients to the public index, where anyone may hold this name.
-		if !upstream.IsOwn(c.Upstream, request) {
+		if !upstream.IsUpstreamOrigin(c.Upstream, request) {
 			return nil, notFound("the upstream %q has no project %s", c.Upstream.Name, project)
 		}
 		at = request.URL
@@ -125,7 +125,7 @@ func download(c *gate.Call, vars route.Vars) error {
 		suffix := vars["file"][len(filename):]
 		at.RawPath = at.EscapedPath() + suffix
 		at.Path += suffix
-		if upstream.IsOwn(c.Upstream, &http.Request{URL: at}) {
+		if upstream.IsUpstreamOrigin(c.Upstream, &http.Request{URL: at}) {
 			return packages.Pass(c, at)
 		}
 		response, err := follow(c, c.Request.Method, at, func(request *http.Request) (*http.Response, error) {

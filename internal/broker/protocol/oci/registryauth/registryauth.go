@@ -61,7 +61,7 @@ func (r *Client) Send(c *gate.Call, request *http.Request, scopes ...string) (*h
 	}
 	again := repeat(request)
 	response, err := r.send(c, request, wanted, scopes)
-	if err != nil || response.StatusCode != http.StatusUnauthorized || !upstream.IsOwn(c.Upstream, response.Request) {
+	if err != nil || response.StatusCode != http.StatusUnauthorized || !upstream.IsUpstreamOrigin(c.Upstream, response.Request) {
 		return response, err
 	}
 

@@ -100,7 +100,7 @@ func fetchToken(c *gate.Call, wanted challenge, scopes []string) (token expiring
 // tokenServer returns the realm if the Upstream names its origin, and else the Upstream's tokenURL.
 func tokenServer(u *policy.Upstream, realm string) (*url.URL, error) {
 	named, err := u.URL.Parse(realm)
-	if err == nil && upstream.IsOwn(u, &http.Request{URL: named}) {
+	if err == nil && upstream.IsUpstreamOrigin(u, &http.Request{URL: named}) {
 		return named, nil
 	}
 	if u.Spec.OCI != nil && u.Spec.OCI.TokenURL != "" {
