@@ -64,10 +64,11 @@ func (u *Upstream) compileRoutes(r *report, settings *v1alpha1.HTTPSettings) {
 	}
 	var actions []string
 	for i, entry := range settings.Routes {
-		if err := route.Check(entry); err != nil {
+		compiled, err := route.Compile(entry)
+		if err != nil {
 			invalid(item("spec.http.routes", i), err)
 		}
-		actions = append(actions, entry.Action)
+		u.Routes, actions = append(u.Routes, compiled), append(actions, entry.Action)
 	}
 	if settings.Auth != nil {
 		if err := route.CheckAuth(*settings.Auth); err != nil {

@@ -17,6 +17,7 @@ import (
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
 	"github.com/postern-dev/postern/internal/policy/glob"
+	"github.com/postern-dev/postern/internal/route"
 )
 
 // Upstream is a compiled Upstream. Of a broken one, only Name, Type, Spec and Ecosystem can be relied on.
@@ -37,6 +38,8 @@ type Upstream struct {
 	// MaxUpload limits one upload; 0 means no limit.
 	MaxUpload     int64
 	ImmutableTags []glob.Pattern
+	// Routes is the table of an upstream of type HTTP. A broken upstream has none.
+	Routes route.Table[route.Target]
 
 	Roles    map[string]Actions
 	Baseline Actions
@@ -100,7 +103,9 @@ func (c *compiler) compileUpstreams() {
 		}
 	}
 	for u, r := range reports {
-		u.Broken = c.finish(r)
+		if u.Broken = c.finish(r); u.Broken {
+			u.Routes = nil
+		}
 		c.steady[r.ref] = u.grantsLike(c.previous.Upstreams[u.Name])
 	}
 }

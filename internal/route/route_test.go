@@ -155,11 +155,12 @@ func TestCheck(t *testing.T) {
 		"not a header name":         func(s *spec) { s.Headers = []string{"X_Forwarded_For"} },
 	} {
 		s := spec{Methods: []string{"PUT"}, Path: "/{x}", Name: "{x}", Action: "publish", Headers: []string{"Depth"}}
-		if err := Check(s); err != nil {
+		if _, err := Compile(s); err != nil {
 			t.Fatal(err)
 		}
 		change(&s)
-		wantError(t, want, Check(s), want)
+		_, err := Compile(s)
+		wantError(t, want, err, want)
 	}
 	wantError(t, "Host", CheckAuth(v1alpha1.HTTPAuth{Header: "Host"}), "header:")
 	wantError(t, "a b", CheckAuth(v1alpha1.HTTPAuth{Scheme: "a b"}), "scheme:")

@@ -48,13 +48,8 @@ func SafeMethod(method string) bool {
 	return slices.Contains([]string{http.MethodGet, http.MethodHead, http.MethodOptions, "PROPFIND"}, method)
 }
 
-// Check says what is wrong with a route of an HTTP upstream. The error starts with the field's name.
-func Check(spec v1alpha1.HTTPRoute) error {
-	_, err := Compile(spec)
-	return err
-}
 
-// Compile turns a route of an HTTP upstream into an entry of a table.
+// Compile turns a route of an HTTP upstream into an entry of a table. An error starts with the field's name.
 func Compile(spec v1alpha1.HTTPRoute) (Route[Target], error) {
 	fail := func(field string, err error) (Route[Target], error) {
 		return Route[Target]{}, fmt.Errorf("%s: %w", field, err)
@@ -95,7 +90,7 @@ func Compile(spec v1alpha1.HTTPRoute) (Route[Target], error) {
 	return Route[Target]{Methods: spec.Methods, Template: template, Value: target}, nil
 }
 
-// CheckAuth says what is wrong with the auth block of an HTTP upstream, in the manner of Check.
+// CheckAuth says what is wrong with the auth block of an HTTP upstream, in the manner of Compile.
 func CheckAuth(auth v1alpha1.HTTPAuth) error {
 	if auth.Header != "" {
 		if err := checkHeader(auth.Header); err != nil {

@@ -18,8 +18,9 @@ func TestTheGateAllocatesLittleForAKnownToken(t *testing.T) {
 	request, recorder := httptest.NewRequestWithContext(t.Context(), http.MethodPut, "/", nil), httptest.NewRecorder()
 	request.Header.Set("Authorization", "Bearer "+w.token())
 	route := gate.Route{Upstream: w.Index().Upstreams["files"], Protocol: &gate.Protocol{Serve: func(c *gate.Call) error {
-		testkit.Must(t, c.Admit("publish"))
-		_, err := c.Authorize(publishWidget, gate.Publishes)
+		admitted, err := c.Admit("publish")
+		testkit.Must(t, err)
+		_, err = admitted.Authorize(gate.Publishes, publishWidget)
 		testkit.Must(t, err)
 		return nil
 	}}}

@@ -9,6 +9,26 @@ import (
 	"github.com/postern-dev/postern/internal/policy"
 )
 
+// authentication is what a call knows of who is asking.
+type authentication struct {
+	login Login
+	// audiences are accepted besides the provider's own. See Terms.
+	audiences []string
+	// given is a credential that the protocol found, in place of the request's headers.
+	given *Credential
+	// link says that the request is for a signed link, with this seal.
+	link bool
+	seal string
+
+	// The outcome of Authenticate.
+	credential  Credential
+	caller      *caller
+	authErr     error
+	passthrough bool
+	// settled says that an Admitted has been given out, so the caller can no longer change.
+	settled bool
+}
+
 // caller is a credential whose signature was verified. Times, audiences and revocation are checked at each use.
 type caller struct {
 	principal *policy.Principal
@@ -117,9 +137,9 @@ func (c *Call) verify(raw string) (*caller, error) {
 func (c *Call) check(found *caller) error {
 	c.noteCaller(found)
 	if found.token != nil {
-		return found.token.Check(c.Now(), c.Audiences)
+		return found.token.Check(c.Now(), c.audiences)
 	}
-	if err := found.session.Check(c.Now(), c.Use); err != nil {
+	if err := found.session.Check(c.Now(), c.login.Use); err != nil {
 		return err
 	}
 	if found.principal.IsAnonymous() {
@@ -138,7 +158,7 @@ func (c *Call) check(found *caller) error {
 
 func revokedKey(id string) string { return "revoked:" + id }
 
-// Revoke ends the session that the caller showed, and all that came from it, on every replica.
+// Revoke ends the session that the caller showed, and every session that it was exchanged for, on every replica.
 func (c *Call) Revoke() error {
 	c.record.Action = actionRevoke
 	if _, err := c.Authenticate(); err != nil {

@@ -1,21 +1,17 @@
 package gate_test
 
 import (
-	"encoding/base64"
 	"fmt"
 	"net/http"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/issuer"
 )
-
-func basic(username, password string) string {
-	return "Basic " + base64.StdEncoding.EncodeToString([]byte(username+":"+password))
-}
 
 func (w *world) putWith(header map[string]string) testkit.Reply {
 	w.t.Helper()
@@ -25,7 +21,7 @@ func (w *world) putWith(header map[string]string) testkit.Reply {
 func TestTheUpstreamSeesOnlyPosternsCredential(t *testing.T) {
 	w := newWorld(t)
 	token := w.token()
-	for _, value := range []string{"Bearer " + token, "bearer  " + token, basic("ci", token), basic("", token+"\n"), token} {
+	for _, value := range []string{"Bearer " + token, "bearer  " + token, upstream.Basic("ci", token), upstream.Basic("", token+"\n"), token} {
 		w.putWith(map[string]string{"Authorization": value, "Cookie": "a=b", "X_Forwarded_User": "admin", "X-Forwarded-Host": "evil"}).Want(t, http.StatusOK, "")
 	}
 	w.wantStored(5)
@@ -76,7 +72,7 @@ func TestACachedTokenStillEnds(t *testing.T) {
 
 func TestPassthrough(t *testing.T) {
 	w := newWorld(t)
-	login := map[string]string{"Authorization": basic("someone", "own-password")}
+	login := map[string]string{"Authorization": upstream.Basic("someone", "own-password")}
 	w.putWith(login).Want(t, http.StatusUnauthorized, denial.MalformedToken)
 
 	w.settings = "passthrough: true,"

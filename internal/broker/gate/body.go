@@ -10,26 +10,35 @@ import (
 	"sync"
 	"time"
 
-	"github.com/postern-dev/postern/internal/broker/spool"
 	"github.com/postern-dev/postern/internal/denial"
 )
 
 const (
-	// SmallBody is the most that a call may read before it is admitted: a form with a token in it.
-	SmallBody = 64 << 10
-	// Many clients read no reply until they have sent everything, and would see a reset in place of the reason.
+	// A refused caller's body is read and discarded, up to these limits. Many clients read no reply until they have
+	// sent everything, and would report a reset connection in place of the reason.
 	drainTime = 5 * time.Second
 	drainSize = 256 << 20
 )
 
 var errDetached = errors.New("the call has ended")
 
+// hiddenBody stands in for the body of Call.Request, so that no protocol can read past the limits.
+type hiddenBody struct{}
+
+func (hiddenBody) Read([]byte) (int, error) {
+	return 0, errors.New("a protocol read the request's body past the gate")
+}
+
+func (hiddenBody) Close() error { return nil }
+
 // body reads a request's body within its limits. The transport may read it from another goroutine,
 // even after the call has ended.
 type body struct {
 	w       http.ResponseWriter
 	request *http.Request
-	idle    time.Duration
+	// source is the request's own body, which no protocol is shown.
+	source io.Reader
+	idle   time.Duration
 	// tenant is set while the call holds an upload slot.
 	tenant string
 
@@ -40,7 +49,7 @@ type body struct {
 }
 
 func (b *body) init(w http.ResponseWriter, request *http.Request, idle time.Duration) {
-	b.w, b.request, b.idle = w, request, idle
+	b.w, b.request, b.source, b.idle = w, request, request.Body, idle
 	if request.ContentLength == 0 {
 		b.err = io.EOF
 		return
@@ -65,7 +74,7 @@ func (b *body) Read(p []byte) (int, error) {
 	b.setDeadline(b.idle)
 	b.mu.Unlock()
 
-	n, err := b.request.Body.Read(p)
+	n, err := b.source.Read(p)
 
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -90,6 +99,7 @@ func tooLarge(limit int64) error {
 	return denial.New(denial.TooLarge, "the request's body is larger than the limit of %d bytes", limit)
 }
 
+// detach ends the call's use of the body: a read from now on fails.
 func (b *body) detach() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -109,7 +119,8 @@ func (b *body) count() int64 {
 	return b.read
 }
 
-// pending reports whether the caller is still sending, unasked or not.
+// pending reports whether the call ended while an HTTP/1 caller was still sending. One that waits for
+// "100 Continue" is not: https://www.rfc-editor.org/rfc/rfc9110#section-10.1.1
 func (b *body) pending() bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -129,61 +140,7 @@ func (b *body) drain(r *reply) {
 		return
 	}
 	b.setDeadline(drainTime)
-	_, _ = io.CopyN(io.Discard, b.request.Body, drainSize)
-}
-
-// Body returns the request's body. Its errors are denials, and it fails past limit bytes; 0 means no
-// limit. Until the call is admitted, the limit must be at most SmallBody.
-func (c *Call) Body(limit int64) (io.Reader, error) {
-	switch {
-	case !c.admitted && (limit == 0 || limit > SmallBody):
-		return nil, errors.New("a protocol read a body before the caller was admitted")
-	case limit > 0 && c.Request.ContentLength > limit:
-		return nil, tooLarge(limit)
-	}
-	if c.admitted && c.body.tenant == "" && c.Request.ContentLength != 0 {
-		if !c.gate.uploads.Take(c.currentTenant(), 1) {
-			return nil, denial.New(denial.RateLimited, "too many uploads are under way; try again shortly").After(5 * time.Second)
-		}
-		c.body.tenant = c.currentTenant()
-	}
-	c.body.mu.Lock()
-	defer c.body.mu.Unlock()
-	c.body.limit = limit
-	return &c.body, nil
-}
-
-// ReadBody returns all of a body that is meant to be small.
-func (c *Call) ReadBody(limit int64) ([]byte, error) {
-	reader, err := c.Body(max(limit, 1))
-	if err != nil {
-		return nil, err
-	}
-	return io.ReadAll(reader)
-}
-
-// Spool returns an empty file, which is freed when the call ends.
-func (c *Call) Spool() *spool.File {
-	file := c.gate.spool.NewFile(c.currentTenant())
-	c.files = append(c.files, file)
-	return file
-}
-
-// currentTenant is whose share of uploads and spool the call uses: the namespace that allowed it or,
-// until then, the only one with rules for the caller. Among several, none will do, as any team can
-// write a rule for any job; the caller's repository then has a share of its own.
-func (c *Call) currentTenant() string {
-	switch {
-	case c.tenant != "":
-	case c.caller != nil && !c.caller.principal.IsAnonymous():
-		if c.tenant = c.caller.principal.SoleNamespace(); c.tenant == "" {
-			c.tenant = c.record.Issuer + " " + cmp.Or(c.record.Repository, c.record.Subject)
-		}
-	default:
-		// One share for all whom Postern cannot tell apart.
-		c.tenant = " "
-	}
-	return c.tenant
+	_, _ = io.CopyN(io.Discard, b.source, drainSize)
 }
 
 // failure returns the denial that ended the body, if one did.
@@ -194,4 +151,12 @@ func (b *body) failure() error {
 		return d
 	}
 	return nil
+}
+
+// open returns the body, which fails past limit bytes.
+func (b *body) open(limit int64) io.Reader {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.limit = limit
+	return b
 }

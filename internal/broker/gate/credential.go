@@ -23,10 +23,17 @@ func (c *Call) UseToken(token string) {
 	c.UseCredential(Credential{Text: secret.New(strings.TrimSpace(token))})
 }
 
-// UseCredential makes the call authenticate with a credential that the protocol found.
+// UseCredential makes the call authenticate with a credential that the protocol found. It panics once the
+// call is admitted, since what one caller was given would pass to another.
 func (c *Call) UseCredential(credential Credential) {
+	if c.settled {
+		panic("a protocol changed the credential of an admitted call")
+	}
 	c.given, c.caller, c.authErr, c.passthrough = &credential, nil, nil, false
 }
+
+// KeyHeaders lists the headers, besides Authorization, in which the call's route takes a credential.
+func (c *Call) KeyHeaders() []string { return c.login.KeyHeaders }
 
 // Credential returns what the caller showed, unverified.
 func (c *Call) Credential() (Credential, error) {
@@ -34,16 +41,17 @@ func (c *Call) Credential() (Credential, error) {
 		return *c.given, nil
 	}
 	var found Credential
-	for i := -1; i < len(c.KeyHeaders); i++ {
+	for i := -1; i < len(c.login.KeyHeaders); i++ {
 		name := "Authorization"
 		if i >= 0 {
-			name = http.CanonicalHeaderKey(c.KeyHeaders[i])
+			name = http.CanonicalHeaderKey(c.login.KeyHeaders[i])
 		}
 		for _, value := range c.Request.Header[name] {
 			text := value
 			if name == "Authorization" {
 				text = fromAuthorization(value)
 			} else if scheme, token, ok := strings.Cut(value, " "); ok && !strings.Contains(scheme, ".") {
+				// Some key headers have a scheme too, as in "X-Auth: Token abc".
 				text = token
 			}
 			switch text = strings.TrimSpace(text); {
@@ -58,7 +66,8 @@ func (c *Call) Credential() (Credential, error) {
 	return found, nil
 }
 
-// fromAuthorization takes Basic's password, a token after any other scheme, or Cargo's bare token.
+// fromAuthorization takes Basic's password (https://www.rfc-editor.org/rfc/rfc7617#section-2), a token after
+// any other scheme (https://www.rfc-editor.org/rfc/rfc6750#section-2.1), or the bare token that Cargo sends.
 func fromAuthorization(value string) string {
 	scheme, token, hasScheme := strings.Cut(value, " ")
 	switch {

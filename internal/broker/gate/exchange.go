@@ -27,13 +27,16 @@ type Terms struct {
 	Scope policy.Scope
 	// TTL shortens the session's life.
 	TTL time.Duration
+	// Audiences are accepted for the CI token besides its provider's own, for clients that choose the
+	// audience themselves. See ExternalBases. The call must not have been authenticated yet.
+	Audiences []string
 	// MayBeEmpty issues a session even if it allows nothing, as a registry's login needs.
 	MayBeEmpty bool
 	// MayBeAnonymous issues one to a caller with no credential.
 	MayBeAnonymous bool
 }
 
-// Ticket is a session that has been paid for, and is yet to be signed.
+// Ticket is a session whose limits have been charged, and that is yet to be signed.
 type Ticket struct {
 	// Principal is the holder as every replica will see it.
 	Principal *policy.Principal
@@ -55,10 +58,11 @@ func (t *Ticket) Sign(access json.RawMessage) (string, error) {
 	return token, err
 }
 
-// Exchange trades the caller's credential for a session, which is never wider than the caller, nor
-// longer than a session that it comes from. A CI token pays for it; a session has paid already.
+// Exchange trades the caller's credential for a session, which allows no more than the caller may do, and
+// ends no later than a session that it comes from. Single use and rate limits are charged when a CI token
+// is exchanged. They are not charged again when a session is exchanged for a narrower one.
 func (c *Call) Exchange(terms Terms) (*Ticket, error) {
-	c.record.Action = actionExchange
+	c.record.Action, c.audiences = actionExchange, terms.Audiences
 	principal, err := c.Authenticate()
 	switch {
 	case err != nil:
@@ -122,7 +126,8 @@ func (c *Call) newSession(terms Terms) (*session.Session, error) {
 // payForSession applies the limits of an exchange. A session spans namespaces, so one that is over its
 // rate limit is left out: refusing the whole would let any team's rule block another's job.
 func (c *Call) payForSession(publishers []*policy.Publisher, record func(*policy.Principal) ([]*policy.Publisher, bool)) error {
-	// Why the single-use publishers are lost, if they are. Known first, so that a replay costs them no rate.
+	// lost says why the single-use publishers are left out, if they are. It is checked first, so that
+	// replaying a spent token does not use up their rate limits.
 	var lost, overLimit error
 	if slices.ContainsFunc(publishers, isSingleUse) {
 		lost = c.checkUnspent()

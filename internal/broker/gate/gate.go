@@ -1,5 +1,3 @@
-// Package gate is the one path that every request takes: identity, policy, limits, upstream, audit.
-// A protocol is handed a Call, and can reach an upstream only through it.
 package gate
 
 import (
@@ -16,7 +14,6 @@ import (
 	lru "github.com/hashicorp/golang-lru/v2"
 	"go.opentelemetry.io/otel/trace"
 
-	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/audit"
 	"github.com/postern-dev/postern/internal/broker/identity"
 	"github.com/postern-dev/postern/internal/broker/metrics"
@@ -25,21 +22,8 @@ import (
 	"github.com/postern-dev/postern/internal/broker/spool"
 	"github.com/postern-dev/postern/internal/broker/store"
 	"github.com/postern-dev/postern/internal/broker/upstream"
-	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 )
-
-// Protocol is one wire protocol.
-type Protocol struct {
-	Type v1alpha1.UpstreamType
-	// RootPaths lists the paths that its clients use with no prefix. One that ends in a slash covers all below it.
-	RootPaths []string
-	// Serve answers a request. An error becomes a denial, or cuts the reply if that has begun.
-	Serve func(*Call) error
-	// Refuse words a denial as the protocol's clients show it. Postern-Denial and Retry-After are set
-	// already. The call's Upstream and Index may be nil.
-	Refuse func(*Call, *denial.Denial)
-}
 
 // The defaults of Config.
 const (
@@ -82,7 +66,7 @@ type Config struct {
 	Now   func() time.Time
 }
 
-// Gate holds what calls share.
+// Gate holds what calls share. broker.Server embeds it, so an exported method here is public for good: add none.
 type Gate struct {
 	config   Config
 	verifier *identity.Verifier
@@ -92,6 +76,7 @@ type Gate struct {
 	// failures is local, so that strangers cannot load the shared store.
 	failures *store.Memory
 	audit    *audit.Log
+	public   *publicPages
 
 	swapping sync.Mutex
 	current  atomic.Pointer[snapshot]
@@ -122,6 +107,7 @@ func New(config Config) (*Gate, error) {
 		uploads:  quota.New(int64(config.MaxUploads)),
 		failures: store.NewMemory(config.Now),
 		audit:    audit.New(config.Audit),
+		public:   newPublicPages(maxPublicPages, maxPublicBytes),
 	}
 	g.current.Store(&snapshot{})
 	config.Metrics.Gauge("spool_bytes", "Bytes of request bodies on disk.", func() float64 { return float64(disk.Used()) })

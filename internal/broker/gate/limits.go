@@ -2,17 +2,26 @@ package gate
 
 import (
 	"encoding/base64"
-	"errors"
 	"slices"
 	"time"
 
-	"github.com/postern-dev/postern/internal/broker/store"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 )
 
 // replicaSkew is how far the clocks of replicas and the store may differ.
 const replicaSkew = time.Minute
+
+// charges is what a call has used of its limits.
+type charges struct {
+	// spent says that this call spent its token, under tokenKey in the store.
+	spent    bool
+	tokenKey string
+	// lostSingleUse says why the caller goes on without its single-use publishers, if it does.
+	lostSingleUse error
+	// counted lists the publishers whose rate limits the call has been charged to.
+	counted []*policy.Publisher
+}
 
 var errReused = denial.New(denial.TokenReused, "this token was used already, and its publisher is single-use; get a fresh token, or exchange one for a session")
 
@@ -22,34 +31,47 @@ func storeDown(what string, cause error) error {
 
 func isSingleUse(p *policy.Publisher) bool { return p.SingleUse }
 
-// applyLimits charges the publishers that allow a request. If the token is spent, or the store cannot
-// tell, the request is decided again without the single-use ones.
-func (c *Call) applyLimits(effect Effect, publishers []*policy.Publisher, again func(*policy.Principal) (publishers []*policy.Publisher, allowed bool)) error {
-	if effect == Follows {
-		return nil
+// applyLimits decides a request, and charges the publishers that allow it. If one of them is single-use
+// and the token is spent, or the store cannot tell, the caller loses its single-use publishers for the
+// rest of the call, and the request is decided again.
+func (c *Call) applyLimits(effect Effect, decide func() policy.Decision) policy.Decision {
+	d := decide()
+	switch {
+	case c.lostSingleUse != nil && (!d.Allowed() || slices.ContainsFunc(d.Publishers, isSingleUse)):
+		return refused(c.lostSingleUse)
+	case !d.Allowed() || effect == Follows:
+		return d
 	}
-	if c.caller.token == nil || c.spent || !slices.ContainsFunc(publishers, isSingleUse) {
-		return c.count(effect, publishers)
+	// The order matters. Look first, so that replaying a spent token does not use up the rate limit.
+	// Count next, so that a 429 does not spend the token. Spend last.
+	singleUse := c.caller.token != nil && !c.spent && slices.ContainsFunc(d.Publishers, isSingleUse)
+	var lost error
+	if singleUse {
+		lost = c.checkUnspent()
 	}
-	// Look first, so that a replay costs its publisher no rate; count next, so that a 429 spends no token.
-	lost := c.checkUnspent()
 	if lost == nil {
-		if err := c.count(effect, publishers); err != nil || effect == Reads {
-			return err
+		if err := c.count(effect, d.Publishers); err != nil {
+			return refused(err)
 		}
-		if lost = c.spend(); lost == nil {
-			return nil
+		if singleUse && effect.writes() {
+			lost = c.spend()
 		}
 	}
-	if publishers, allowed := again(c.caller.principal.Without(isSingleUse)); allowed {
-		return c.count(effect, publishers)
+	if lost == nil {
+		return d
 	}
-	return lost
+	remaining := *c.caller // The original is cached, and shared with other calls.
+	remaining.principal = remaining.principal.Without(isSingleUse)
+	c.caller, c.lostSingleUse = &remaining, lost
+	return c.applyLimits(effect, decide)
 }
 
 func (c *Call) spentKey() string {
-	digest := c.caller.token.Claims.Digest()
-	return "spent:" + base64.RawURLEncoding.EncodeToString(digest[:])
+	if c.tokenKey == "" {
+		digest := c.caller.token.Claims.Digest()
+		c.tokenKey = "spent:" + base64.RawURLEncoding.EncodeToString(digest[:])
+	}
+	return c.tokenKey
 }
 
 func (c *Call) checkUnspent() error {
@@ -59,7 +81,7 @@ func (c *Call) checkUnspent() error {
 
 // spend is the one atomic step of a single use.
 func (c *Call) spend() (err error) {
-	// The most skew that any provider may have: this one's could be raised while the token lives.
+	// The key must outlast the token. A provider's clockSkew could be raised meanwhile, so take the largest there can be.
 	ttl := c.caller.token.Expires.Add(policy.MaxClockSkew + replicaSkew).Sub(c.Now())
 	c.spent, err = c.gate.config.Store.Remember(c.Context(), c.spentKey(), ttl)
 	return singleUseError(c.spent, err)
@@ -98,18 +120,4 @@ func (c *Call) countOne(p *policy.Publisher) error {
 	}
 	c.counted = append(c.counted, p)
 	return nil
-}
-
-const lockPatience = 30 * time.Second
-
-// Lock takes a lock on a name of the call's upstream, across replicas. It ends by itself after ttl.
-func (c *Call) Lock(name string, ttl time.Duration) (unlock func(), err error) {
-	unlock, err = store.Lock(c.Context(), c.gate.config.Store, "lock:"+c.Upstream.Name+":"+name, ttl, lockPatience)
-	switch {
-	case errors.Is(err, store.ErrBusy):
-		return nil, denial.New(denial.RateLimited, "another upload of this name is under way; try again shortly").After(5 * time.Second)
-	case err != nil:
-		return nil, storeDown("the name cannot be locked", err)
-	}
-	return unlock, nil
 }

@@ -13,8 +13,8 @@ import (
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
-// linkParameter ends a signed link's query. A link is a sealed session for one name, so it too dies
-// with the reader or publisher that it came from.
+// linkParameter ends a signed link's query. A link is a sealed session for one name. Like any session, it
+// stops working when the reader or publisher that it came from is removed.
 const linkParameter = "postern_link="
 
 // Seal encrypts data for a caller to hand back, to any replica, for this upstream and purpose.
@@ -27,15 +27,14 @@ func (c *Call) Open(purpose, text string) ([]byte, error) {
 	return c.Keys().Open(c.Now(), c.Upstream.Name+"\x00"+purpose, text)
 }
 
-// SignedLink returns an address that serves an authorised download with no credential, or "" if its
-// guard has no signed links or the caller needs none. path is escaped and lies below the upstream's
-// base; query may be empty. The protocol serves the link as any other request.
-func (c *Call) SignedLink(d policy.Decision, target policy.Target, path, query string) (string, error) {
-	if !d.Allowed() || d.Guard == nil || d.Guard.LinkTTL == 0 || c.link || c.caller.principal.IsAnonymous() {
+// signedLink returns an address that serves the call's own path with no credential, or "" if the guard
+// has no signed links or the caller needs none. The protocol serves the link as any other request.
+func (c *Call) signedLink(guard *policy.Guard, target policy.Target, query string) (string, error) {
+	if guard == nil || guard.LinkTTL == 0 || c.link || c.caller.principal.IsAnonymous() {
 		return "", nil
 	}
 	now := c.Now()
-	s := session.Session{Use: session.General, Lineage: []string{"link"}, IssuedAt: now, Expires: now.Add(d.Guard.LinkTTL + time.Second - 1)}
+	s := session.Session{Use: session.General, Lineage: []string{"link"}, IssuedAt: now, Expires: now.Add(guard.LinkTTL + time.Second - 1)}
 	if parent := c.caller.session; parent != nil {
 		s.Lineage = parent.Lineage
 		if parent.Expires.Before(s.Expires) {
@@ -51,26 +50,27 @@ func (c *Call) SignedLink(d policy.Decision, target policy.Target, path, query s
 	if query != "" {
 		query += "&"
 	}
-	return c.BaseURL() + path + "?" + query + linkParameter + c.Seal(linkPurpose(path, query), s.Expires.Sub(now), claims), nil
+	return c.BaseURL() + c.Path + "?" + query + linkParameter + c.Seal(linkPurpose(c.Path, query), s.Expires.Sub(now), claims), nil
 }
 
-// RedirectToLink answers a GET with a signed link to the same path, if the decision has one, and reports whether it did.
-func (c *Call) RedirectToLink(d policy.Decision, target policy.Target) (bool, error) {
-	if c.Request.Method != http.MethodGet {
+// RedirectToLink answers a GET with a signed link to the same path, if the guard that allowed it has such
+// links, and reports whether it did.
+func (p Permit) RedirectToLink() (bool, error) {
+	if p.Request.Method != http.MethodGet {
 		return false, nil
 	}
 	// A credential that came in the query must not end up in the link.
-	query := c.Request.URL.RawQuery
-	if c.given != nil {
+	query := p.Request.URL.RawQuery
+	if p.given != nil {
 		query = ""
 	}
-	link, err := c.SignedLink(d, target, c.Path, query)
+	link, err := p.signedLink(p.decision.Guard, p.target, query)
 	if link == "" {
 		return false, err
 	}
-	c.W.Header().Set("Location", link)
-	c.W.Header().Set("Cache-Control", "no-store")
-	c.W.WriteHeader(http.StatusFound)
+	p.W.Header().Set("Location", link)
+	p.W.Header().Set("Cache-Control", "no-store")
+	p.W.WriteHeader(http.StatusFound)
 	return true, nil
 }
 

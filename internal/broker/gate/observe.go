@@ -18,6 +18,18 @@ import (
 	"github.com/postern-dev/postern/internal/policy"
 )
 
+// notes is what a call has gathered for the audit log.
+type notes struct {
+	record audit.Record
+	// earlier holds the call's other decisions, if it authorised several targets.
+	earlier  []audit.Record
+	artifact *hashingReader
+	quiet    bool
+}
+
+// Quiet leaves a call that concerns nobody, such as a probe, out of the audit log and the metrics.
+func (c *Call) Quiet() { c.quiet = true }
+
 // NoteArtifact records the file that the call uploads, and its SHA-256 in hex. Either may be empty.
 func (c *Call) NoteArtifact(file, sha256 string) { c.record.File, c.record.SHA256 = file, sha256 }
 
@@ -75,6 +87,14 @@ func (c *Call) noteAllowed(publishers []*policy.Publisher, guard *policy.Guard) 
 			c.gate.config.OnUse(p)
 		}
 	}
+}
+
+// noteStatus records what the upstream answered, and hands its arguments on.
+func (c *Call) noteStatus(response *http.Response, err error) (*http.Response, error) {
+	if err == nil {
+		c.record.UpstreamStatus = int64(response.StatusCode)
+	}
+	return response, err
 }
 
 func (c *Call) noteCaller(found *caller) {

@@ -5,65 +5,154 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"net/url"
+	"reflect"
+	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/postern-dev/postern/internal/broker/gate"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/testkit"
+	"github.com/postern-dev/postern/internal/testkit/brokertest"
 )
 
-var publishWidget = policy.Target{Name: "widget", Action: "publish"}
+var (
+	readWidget    = policy.Target{Name: "widget", Action: "read"}
+	publishWidget = policy.Target{Name: "widget", Action: "publish"}
+	publishGadget = policy.Target{Name: "gadget", Action: "publish"}
+)
 
 // through serves one valid upload with a protocol of the test's own.
 func (w *world) through(header http.Header, serve func(*gate.Call) error) *httptest.ResponseRecorder {
+	return w.throughAs(w.token(), header, serve)
+}
+
+func (w *world) throughAs(token string, header http.Header, serve func(*gate.Call) error) *httptest.ResponseRecorder {
 	request := httptest.NewRequestWithContext(w.t.Context(), http.MethodPut, "/", strings.NewReader("content"))
 	request.Header = header
-	request.Header.Set("Authorization", "Bearer "+w.token())
+	request.Header.Set("Authorization", "Bearer "+token)
 	recorder := httptest.NewRecorder()
 	w.Serve(recorder, request, func(index *policy.Index, _ *http.Request) (gate.Route, error) {
-		return gate.Route{Protocol: &gate.Protocol{Serve: serve, Refuse: gate.RefuseWithProblem}, Upstream: index.Upstreams["files"]}, nil
+		login := gate.Login{KeyHeaders: []string{"x-api-key"}}
+		return gate.Route{Protocol: &gate.Protocol{Login: login.Always, Serve: serve, Refuse: gate.RefuseWithProblem}, Upstream: index.Upstreams["files"]}, nil
 	})
 	return recorder
 }
 
-func send(c *gate.Call, method string, to *url.URL) error {
-	response, err := c.Send(c.NewRequest(method, to, nil, 0))
+// send makes a request to the upstream in one of the gate's ways.
+func send(c *gate.Call, way func(*http.Request) (*http.Response, error), method string) error {
+	response, err := way(c.NewRequest(method, c.Upstream.URL, nil, 0))
 	if err != nil {
 		return err
 	}
 	return response.Body.Close()
 }
 
+func admit(t *testing.T, c *gate.Call) gate.Admitted {
+	admitted, err := c.Admit("")
+	testkit.Must(t, err)
+	return admitted
+}
+
+func permit(t *testing.T, c *gate.Call, effect gate.Effect, target policy.Target) gate.Permit {
+	permit, err := c.Authorize(effect, target)
+	testkit.Must(t, err)
+	return permit
+}
+
+// These are the mistakes that compile. TestOnlyAdmittedAndPermitReachAnUpstream is about the others.
 func TestAFaultyProtocolFailsClosed(t *testing.T) {
 	w := newWorld(t)
 	other := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { t.Error("the credential left its origin") }))
 	defer other.Close()
 	elsewhere, _ := url.Parse(other.URL)
 	for name, serve := range map[string]func(*gate.Call) error{
-		"asks before admitting": func(c *gate.Call) error { return send(c, http.MethodGet, c.Upstream.URL) },
+		"asks before admitting": func(c *gate.Call) error { return send(c, gate.Admitted{Call: c}.Get, http.MethodGet) },
+		"asks with no credential before admitting": func(c *gate.Call) error {
+			return send(c, gate.Admitted{Call: c}.GetWithoutCredential, http.MethodGet)
+		},
 		"reads before admitting": func(c *gate.Call) error {
-			_, err := c.Body(gate.SmallBody + 1)
+			_, err := gate.Admitted{Call: c}.Body(gate.SmallBody + 1)
+			return err
+		},
+		"reads the request's own body": func(c *gate.Call) error {
+			_, err := io.ReadAll(c.Request.Body)
+			return err
+		},
+		"locks before admitting": func(c *gate.Call) error {
+			_, err := gate.Admitted{Call: c}.Lock("widget", time.Minute)
+			return err
+		},
+		"spools before admitting": func(c *gate.Call) error {
+			_, err := gate.Admitted{Call: c}.Spool().Write([]byte("content"))
+			return err
+		},
+		"authorises a list before admitting": func(c *gate.Call) error {
+			_, _ = c.Authenticate()
+			_, err := gate.Admitted{Call: c}.AuthorizeBy(gate.Reads, readWidget, func(p *policy.Principal) []*policy.Publisher { return p.Publishers(c.Now()) })
 			return err
 		},
 		"writes before authorising": func(c *gate.Call) error {
-			_, err := c.Precheck(publishWidget)
+			admitted, err := c.AdmitTo(publishWidget)
 			testkit.Must(t, err)
-			return send(c, http.MethodPut, c.Upstream.URL)
+			return send(c, gate.Permit{Admitted: admitted}.Send, http.MethodPut)
+		},
+		"reads with a permit of its own making": func(c *gate.Call) error {
+			return send(c, gate.Permit{Admitted: gate.Admitted{Call: c}}.Send, http.MethodGet)
+		},
+		"writes through a lookup":     func(c *gate.Call) error { return send(c, admit(t, c).LookUp, http.MethodPut) },
+		"writes through a get":        func(c *gate.Call) error { return send(c, admit(t, c).Get, http.MethodPost) },
+		"writes through a download":   func(c *gate.Call) error { return send(c, admit(t, c).GetFollowingRedirects, http.MethodDelete) },
+		"writes through a bare fetch": func(c *gate.Call) error { return send(c, admit(t, c).GetWithoutCredential, http.MethodPut) },
+		"puts a body in a lookup": func(c *gate.Call) error {
+			_, err := admit(t, c).LookUp(c.NewRequest(http.MethodGet, c.Upstream.URL, strings.NewReader("content"), 7))
+			return err
+		},
+		"writes with a permit to read": func(c *gate.Call) error { return send(c, permit(t, c, gate.Reads, readWidget).Send, http.MethodPut) },
+		"posts with a permit to read":  func(c *gate.Call) error { return send(c, permit(t, c, gate.Reads, readWidget).Send, http.MethodPost) },
+		"writes with a permit to follow": func(c *gate.Call) error {
+			return send(c, permit(t, c, gate.Follows, publishWidget).Send, http.MethodPut)
+		},
+		"puts on a route that only posts to read": func(c *gate.Call) error {
+			return send(c, permit(t, c, gate.ReadsByPost, readWidget).Send, http.MethodPut)
+		},
+		"writes elsewhere with a permit to read": func(c *gate.Call) error {
+			return send(c, permit(t, c, gate.Reads, readWidget).SendWithoutCredential, http.MethodPut)
+		},
+		"writes with a permit to read, beside one to write": func(c *gate.Call) error {
+			toRead := permit(t, c, gate.Reads, readWidget)
+			permit(t, c, gate.Publishes, publishWidget)
+			return send(c, toRead.Send, http.MethodPut)
 		},
 		"ignores a denial": func(c *gate.Call) error {
-			testkit.Must(t, c.Admit(""))
-			_, _ = c.Authorize(policy.Target{Name: "gadget", Action: "publish"}, gate.Publishes)
-			return send(c, http.MethodPut, c.Upstream.URL)
+			denied, _ := admit(t, c).Authorize(gate.Publishes, publishGadget)
+			return send(c, denied.Send, http.MethodPut)
+		},
+		"ignores the denial of one target among several": func(c *gate.Call) error {
+			denied, _ := c.Authorize(gate.Publishes, publishWidget, publishGadget, publishWidget)
+			return send(c, denied.Send, http.MethodPut)
+		},
+		"authorises no target": func(c *gate.Call) error {
+			_, err := c.Authorize(gate.Publishes)
+			return err
+		},
+		"passes a job's token through": func(c *gate.Call) error {
+			denied, _ := admit(t, c).PassThrough()
+			return send(c, denied.Send, http.MethodPut)
+		},
+		"changes the caller after authorising": func(c *gate.Call) error {
+			earlier := permit(t, c, gate.Publishes, publishWidget)
+			c.UseToken("")
+			return send(c, earlier.Send, http.MethodPut)
 		},
 		"follows a link elsewhere": func(c *gate.Call) error {
-			_, err := c.Authorize(publishWidget, gate.Publishes)
-			testkit.Must(t, err)
-			return send(c, http.MethodPut, elsewhere)
+			_, err := permit(t, c, gate.Publishes, publishWidget).Send(c.NewRequest(http.MethodPut, elsewhere, nil, 0))
+			return err
 		},
 		"panics": func(c *gate.Call) error {
-			_, _ = c.Spool().Write(make([]byte, 1<<20))
+			_, _ = admit(t, c).Spool().Write(make([]byte, 1<<20))
 			panic("planted")
 		},
 	} {
@@ -75,10 +164,85 @@ func TestAFaultyProtocolFailsClosed(t *testing.T) {
 	w.awaitMetric("postern_spool_bytes 0")
 }
 
+func TestAPermitSendsWhatItsEffectCovers(t *testing.T) {
+	w := newWorld(t)
+	for effect, method := range map[gate.Effect]string{
+		gate.Reads: "PROPFIND", gate.ReadsByPost: http.MethodPost, gate.Follows: http.MethodGet, gate.Writes: http.MethodDelete, gate.Publishes: http.MethodPut,
+	} {
+		before := len(w.stored())
+		w.through(http.Header{}, func(c *gate.Call) error { return send(c, permit(t, c, effect, publishWidget).Send, method) })
+		if got := w.stored()[before:]; len(got) != 1 || got[0].Method != method || got[0].Header.Get("Authorization") != "Bearer "+upstreamKey {
+			t.Errorf("with effect %d, the upstream took %v, want one %s with its key", effect, got, method)
+		}
+	}
+}
+
+// A method on the wrong type would let a protocol skip a check and still compile.
+func TestOnlyAdmittedAndPermitReachAnUpstream(t *testing.T) {
+	request, response := reflect.TypeFor[*http.Request](), reflect.TypeFor[*http.Response]()
+	senders := func(of reflect.Type) (names []string) {
+		for method := range of.Methods() {
+			if slices.Contains(slices.Collect(method.Type.Ins()), request) && slices.Contains(slices.Collect(method.Type.Outs()), response) {
+				names = append(names, method.Name)
+			}
+		}
+		return names
+	}
+	gets := []string{"Get", "GetFollowingRedirects", "GetWithoutCredential", "LookUp"}
+	call := reflect.TypeFor[*gate.Call]()
+	for of, want := range map[reflect.Type][]string{
+		call:                             nil,
+		reflect.TypeFor[gate.Admitted](): gets,
+		reflect.TypeFor[gate.Permit]():   slices.Concat(gets, []string{"Send", "SendWithoutCredential"}),
+	} {
+		if got := senders(of); !slices.Equal(got, want) {
+			t.Errorf("%s sends requests with %v, want %v", of, got, want)
+		}
+	}
+	for _, name := range []string{"Body", "ReadBody", "Spool", "Lock"} {
+		if _, has := call.MethodByName(name); has {
+			t.Errorf("a call that is not admitted has %s", name)
+		}
+	}
+}
+
+func TestARefusedTargetAmongSeveralSpendsNothing(t *testing.T) {
+	w := newWorld(t)
+	w.set(release("singleUse: true, "))
+	token := w.token()
+	got := w.throughAs(token, http.Header{}, func(c *gate.Call) error {
+		_, err := c.Authorize(gate.Publishes, publishWidget, publishGadget)
+		return err
+	})
+	if got.Header().Get(denial.Header) != string(denial.NotGranted) {
+		t.Errorf("got %d %s", got.Code, got.Body)
+	}
+	w.put(token, "widget").Want(t, http.StatusOK, "")
+}
+
+// The first target finds the token spent, and is allowed by a rule that is not single-use.
+func TestASpentTokenIsNamedAsTheCauseForEveryTarget(t *testing.T) {
+	w := newWorld(t)
+	reader := brokertest.Object("TrustedPublisher", "widgets/reader", widgetMatch+`grants: [{upstream: files, actions: [read], domain: widgets}]`)
+	w.set(release("singleUse: true, "), reader)
+	token := w.token()
+	w.put(token, "widget").Want(t, http.StatusOK, "")
+	got := w.throughAs(token, http.Header{}, func(c *gate.Call) error {
+		if permit(t, c, gate.Reads, readWidget).Allows(publishWidget) {
+			t.Error("a list would still show what only the single-use rule allows")
+		}
+		_, err := c.Authorize(gate.Publishes, publishWidget)
+		return err
+	})
+	if got.Header().Get(denial.Header) != string(denial.TokenReused) {
+		t.Errorf("got %d %s", got.Code, got.Body)
+	}
+}
+
 func TestTwoDifferentCredentialsAreRefused(t *testing.T) {
 	got := newWorld(t).through(http.Header{"X-Api-Key": {"another"}}, func(c *gate.Call) error {
-		c.KeyHeaders = []string{"x-api-key"}
-		return c.Admit("")
+		_, err := c.Admit("")
+		return err
 	})
 	if got.Header().Get(denial.Header) != string(denial.BadRequest) {
 		t.Errorf("got %d %s", got.Code, got.Body)
@@ -106,8 +270,7 @@ func TestADownloadTakesTheCredentialToNoOtherOrigin(t *testing.T) {
 		_, _ = io.WriteString(reply, "the file")
 	})
 	got := w.through(http.Header{}, func(c *gate.Call) error {
-		testkit.Must(t, c.Admit("read"))
-		response, err := c.Download(c.NewRequest(http.MethodGet, &url.URL{Scheme: "http", Host: c.Upstream.URL.Host, Path: "/widget"}, nil, 0))
+		response, err := admit(t, c).GetFollowingRedirects(c.NewRequest(http.MethodGet, &url.URL{Scheme: "http", Host: c.Upstream.URL.Host, Path: "/widget"}, nil, 0))
 		testkit.Must(t, err)
 		return c.Relay(response)
 	})

@@ -7,7 +7,6 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"runtime/debug"
-	"strconv"
 	"time"
 
 	"github.com/postern-dev/postern/internal/denial"
@@ -25,8 +24,9 @@ var (
 
 // Serve takes a request through the gate.
 func (g *Gate) Serve(w http.ResponseWriter, request *http.Request, router Router) {
-	c := &Call{Request: request, gate: g, snapshot: g.current.Load(), start: time.Now()}
-	c.Index, c.W = c.snapshot.index, &c.reply
+	c := &Call{gate: g, snapshot: g.current.Load(), start: time.Now(), bodiless: *request}
+	c.bodiless.Body = hiddenBody{}
+	c.Index, c.W, c.Request = c.snapshot.index, &c.reply, &c.bodiless
 	c.reply = reply{ResponseWriter: w, idle: g.config.IdleTimeout, http2: request.ProtoMajor > 1}
 	c.body.init(w, request, g.config.IdleTimeout)
 	c.record.RequestID = newRequestID()
@@ -66,6 +66,9 @@ func (c *Call) run() (err error) {
 			}
 		}
 	}()
+	if c.Protocol.Login != nil {
+		c.login = c.Protocol.Login(c.Route)
+	}
 	return c.Protocol.Serve(c)
 }
 
@@ -78,7 +81,7 @@ func (c *Call) finish(err error) {
 	// Free the tenant's share before a slow caller is told why not.
 	c.release()
 	if d != nil && !begun {
-		c.refuse(d)
+		c.deny(d)
 	}
 	c.observe(d)
 	c.endTrace(d)
@@ -89,7 +92,7 @@ func (c *Call) finish(err error) {
 	switch {
 	case c.reply.hijacked:
 	case d != nil && begun:
-		// Ending normally would pass a cut reply off as whole.
+		// Part of a reply has gone out. If the handler returned, the caller would take that part for the whole.
 		panic(http.ErrAbortHandler)
 	case c.body.pending():
 		c.body.drain(&c.reply)
@@ -104,25 +107,6 @@ func (c *Call) release() {
 	if c.body.tenant != "" {
 		c.gate.uploads.Return(c.body.tenant, 1)
 	}
-}
-
-func (c *Call) refuse(d *denial.Denial) {
-	header := c.W.Header()
-	// What a protocol copied from a reply that it then gave up on.
-	for _, name := range contentHeaders {
-		delete(header, name)
-	}
-	header.Set(denial.Header, string(d.Code))
-	header.Set("Cache-Control", "no-store")
-	if d.RetryAfter > 0 {
-		header.Set("Retry-After", strconv.Itoa(int((d.RetryAfter+time.Second-1)/time.Second)))
-	}
-	if c.body.pending() {
-		c.body.prepareDrain(header)
-	}
-	c.reply.hold()
-	c.Protocol.Refuse(c, d)
-	c.reply.release(d.Status())
 }
 
 // throttle turns an address's excess failures into 429. Tokens are verified first, so a valid job

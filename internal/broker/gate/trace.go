@@ -21,7 +21,8 @@ func (c *Call) startTrace() {
 	if tracer == nil {
 		return
 	}
-	// Only the ids are taken from the caller: tracestate is free text, and would travel on.
+	// Only the ids are taken from the caller. tracestate is free text, and would travel on to the upstream.
+	// See https://www.w3.org/TR/trace-context/#traceparent-header
 	parent := propagation.MapCarrier{"traceparent": c.Request.Header.Get("Traceparent")}
 	ctx, span := tracer.Start(propagation.TraceContext{}.Extract(c.Context(), parent), "request", trace.WithSpanKind(trace.SpanKindServer))
 	c.Request, c.span = c.Request.WithContext(ctx), span

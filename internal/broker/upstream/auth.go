@@ -39,19 +39,20 @@ func AsPassword(username string) Auth {
 		case credential.Token.IsZero():
 			setPassword(header, credential)
 		case credential.Username.IsZero():
-			header.Set("Authorization", "Basic "+basic(username, credential.Token.Reveal()))
+			header.Set("Authorization", Basic(username, credential.Token.Reveal()))
 		default:
-			header.Set("Authorization", "Basic "+basic(credential.Username.Reveal(), credential.Token.Reveal()))
+			header.Set("Authorization", Basic(credential.Username.Reveal(), credential.Token.Reveal()))
 		}
 	}
 }
 
 func setPassword(header http.Header, credential policy.Credential) {
 	if !credential.Password.IsZero() {
-		header.Set("Authorization", "Basic "+basic(credential.Username.Reveal(), credential.Password.Reveal()))
+		header.Set("Authorization", Basic(credential.Username.Reveal(), credential.Password.Reveal()))
 	}
 }
 
-func basic(username, password string) string {
-	return base64.StdEncoding.EncodeToString([]byte(username + ":" + password))
+// Basic returns the Authorization value of a login: https://www.rfc-editor.org/rfc/rfc7617#section-2
+func Basic(username, password string) string {
+	return "Basic " + base64.StdEncoding.EncodeToString([]byte(username+":"+password))
 }

@@ -14,8 +14,10 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/packages"
 	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
 	"github.com/postern-dev/postern/internal/route"
 )
@@ -40,7 +42,7 @@ func settings(c *gate.Call) *v1alpha1.CargoSettings {
 	return cmp.Or(c.Upstream.Spec.Cargo, &v1alpha1.CargoSettings{})
 }
 
-func config(authRequired bool) packages.Handler {
+func config(authRequired bool) func(*gate.Call, route.Vars) error {
 	return func(c *gate.Call, _ route.Vars) error {
 		c.Quiet()
 		return packages.ReplyJSON(c, http.StatusOK, struct {
@@ -79,19 +81,20 @@ func indexURL(c *gate.Call, name string) (*url.URL, error) {
 	return packages.Under(index, strings.Split(indexPath(name), "/")...), nil
 }
 
-func indexEntry(c *gate.Call, vars route.Vars) error {
+func crateInIndex(c *gate.Call, vars route.Vars) (policy.Target, error) {
 	name := path.Base(vars["path"])
 	if checkName(name) != nil || vars["path"] != indexPath(name) {
-		return packages.NoRoute(c, "a crate's entry is at a path such as wi/dg/widget")
+		return policy.Target{}, mux.NotFound(c, "a crate's entry is at a path such as wi/dg/widget")
 	}
-	if _, err := c.Authorize(packages.Reading(name), gate.Reads); err != nil {
-		return err
-	}
-	at, err := indexURL(c, name)
+	return policy.Target{Name: name}, nil
+}
+
+func indexEntry(c mux.Read) error {
+	at, err := indexURL(c.Call, c.Name)
 	if err != nil {
 		return err
 	}
-	return packages.Convert(c, at, "text/plain", func(out io.Writer, in io.Reader) error { return copyEntry(out, in, upstreamIndex(c)) })
+	return packages.Convert(c.Permit, at, "text/plain", func(out io.Writer, in io.Reader) error { return copyEntry(out, in, upstreamIndex(c.Call)) })
 }
 
 // copyEntry copies a crate's lines of the index. A dependency that names the upstream's own index
@@ -120,24 +123,19 @@ func copyEntry(out io.Writer, in io.Reader, index string) error {
 	}
 }
 
-func download(c *gate.Call, vars route.Vars) error {
-	name, version := vars["name"], vars["version"]
-	if err := checkRelease(name, version); err != nil {
-		return err
-	}
-	return packages.Download(c, name, func() (err error) {
-		template, checksum := cmp.Or(settings(c).DownloadURL, api(c).String()), ""
-		if strings.Contains(template, checksumMarker) {
-			if checksum, err = lookUpChecksum(c, name, version); err != nil {
-				return err
-			}
-		}
-		at, err := url.Parse(expand(template, name, version, checksum))
-		if err != nil {
+func download(c mux.Read) (err error) {
+	version := c.Vars["version"]
+	template, checksum := cmp.Or(settings(c.Call).DownloadURL, api(c.Call).String()), ""
+	if strings.Contains(template, checksumMarker) {
+		if checksum, err = lookUpChecksum(c.Admitted, c.Name, version); err != nil {
 			return err
 		}
-		return packages.Pass(c, at)
-	})
+	}
+	at, err := url.Parse(expand(template, c.Name, version, checksum))
+	if err != nil {
+		return err
+	}
+	return packages.Pass(c.Permit, at)
 }
 
 // expand fills in a download address, as cargo does with dl.
@@ -151,8 +149,8 @@ func expand(template, name, version, checksum string) string {
 }
 
 // lookUpChecksum asks the index. A checksum from the caller could be that of any crate.
-func lookUpChecksum(c *gate.Call, name, version string) (string, error) {
-	at, err := indexURL(c, name)
+func lookUpChecksum(c gate.Admitted, name, version string) (string, error) {
+	at, err := indexURL(c.Call, name)
 	if err != nil {
 		return "", err
 	}
@@ -171,7 +169,7 @@ func lookUpChecksum(c *gate.Call, name, version string) (string, error) {
 		case errors.Is(err, io.EOF):
 			return "", &packages.Failure{Status: http.StatusNotFound, Message: "the crate " + name + " has no version " + denial.Quote(version)}
 		case err != nil:
-			return "", packages.Unreadable(c, err)
+			return "", packages.Unreadable(c.Call, err)
 		case entry.Version == version:
 			return entry.Checksum, nil
 		}

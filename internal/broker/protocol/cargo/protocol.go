@@ -6,6 +6,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/packages"
 	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/policy"
@@ -15,77 +16,73 @@ import (
 
 // New returns the protocol.
 func New() *gate.Protocol {
-	on := route.New[packages.Handler]
 	return packages.Protocol{
 		Type: v1alpha1.TypeCargo,
 		Auth: upstream.InHeader("Authorization", ""),
-		Routes: route.Table[packages.Handler]{
-			on("GET HEAD", "/index/config.json", config(true)),
-			on("GET HEAD", "/index/{path...}", indexEntry),
+		Routes: mux.Table{
+			mux.Public("GET HEAD", "/index/config.json", config(true)),
+			mux.On("GET HEAD", "/index/{path...}", mux.Reads(crateInIndex), indexEntry),
 			// Cargo either always sends a token to an index or never does, so anonymous readers need their own.
-			on("GET HEAD", "/public/config.json", config(false)),
-			on("GET HEAD", "/public/{path...}", indexEntry),
-			on("GET", "/api/v1/crates", search),
-			on("PUT", "/api/v1/crates/new", publish),
-			on("DELETE", "/api/v1/crates/{name}", deleteCrate),
-			on("GET HEAD", "/api/v1/crates/{name}/{version}/download", download),
-			on("DELETE", "/api/v1/crates/{name}/{version}/yank", setYanked("yank")),
-			on("PUT", "/api/v1/crates/{name}/{version}/unyank", setYanked("unyank")),
-			on("POST", "/api/v1/trusted_publishing/tokens", exchange),
-			on("DELETE", "/api/v1/trusted_publishing/tokens", revoke),
+			mux.Public("GET HEAD", "/public/config.json", config(false)),
+			mux.On("GET HEAD", "/public/{path...}", mux.Reads(crateInIndex), indexEntry),
+			mux.On("GET", "/api/v1/crates", mux.Lists, search),
+			mux.On("PUT", "/api/v1/crates/new", mux.Holds(ecosystem.Publish), publish),
+			mux.On("DELETE", "/api/v1/crates/{name}", mux.May(ecosystem.Delete, crateInPath), deleteCrate),
+			mux.On("GET HEAD", "/api/v1/crates/{name}/{version}/download", mux.Reads(releaseInPath), packages.Download(download)),
+			mux.On("DELETE", "/api/v1/crates/{name}/{version}/yank", mux.May(ecosystem.Yank, releaseInPath), setYanked("yank")),
+			mux.On("PUT", "/api/v1/crates/{name}/{version}/unyank", mux.May(ecosystem.Yank, releaseInPath), setYanked("unyank")),
+			mux.Public("POST", "/api/v1/trusted_publishing/tokens", exchange),
+			mux.Public("DELETE", "/api/v1/trusted_publishing/tokens", revoke),
 		},
-		Hint: "the sparse index is at index/, and owners are managed on the upstream itself",
-		Fail: fail,
+		Hint:   "the sparse index is at index/, and owners are managed on the upstream itself",
+		Refuse: refuse,
 	}.Gate()
 }
 
-func fail(c *gate.Call, f *packages.Failure) error {
-	if f.Status == http.StatusUnauthorized {
-		c.W.Header().Set("WWW-Authenticate", "Cargo")
-	}
-	return packages.ReplyJSON(c, f.Status, map[string][]map[string]string{"errors": {{"detail": f.Error()}}})
+func refuse(_ *gate.Call, f *packages.Failure) gate.Refusal {
+	refusal := gate.JSONRefusal(f.Status, map[string][]map[string]string{"errors": {{"detail": f.Error()}}})
+	refusal.Challenge = "Cargo"
+	return refusal
 }
 
-func publish(c *gate.Call, _ route.Vars) error {
-	if err := c.Admit(ecosystem.Publish); err != nil {
-		return err
-	}
+func crateInPath(_ *gate.Call, vars route.Vars) (policy.Target, error) {
+	return policy.Target{Name: vars["name"]}, checkName(vars["name"])
+}
+
+func releaseInPath(_ *gate.Call, vars route.Vars) (policy.Target, error) {
+	return policy.Target{Name: vars["name"], Version: vars["version"]}, checkRelease(vars["name"], vars["version"])
+}
+
+func publish(c mux.Request) error {
 	body, err := c.Body(c.Upstream.MaxUpload)
 	if err != nil {
 		return err
 	}
-	crate, err := readCrate(body, packages.Receive(c))
+	crate, err := readCrate(body, packages.Receive(c.Admitted))
 	if err == nil {
-		err = packages.Inspect(c, crate.checkContents)
+		err = packages.Inspect(c.Admitted, crate.checkContents)
 	}
 	if err != nil {
 		return packages.Malformed(err)
 	}
-	write := packages.Write{Method: http.MethodPut, URL: api(c, "new"), Body: crate.rebuild(), Effect: gate.Publishes}
-	return write.Forward(c, policy.Target{Name: crate.name, Version: crate.version, Action: ecosystem.Publish})
+	write := packages.Write{Method: http.MethodPut, URL: api(c.Call, "new"), Body: crate.rebuild(), Effect: gate.Publishes}
+	return write.Forward(c.Admitted, policy.Target{Name: crate.name, Version: crate.version, Action: ecosystem.Publish})
 }
 
-func setYanked(verb string) packages.Handler {
-	return func(c *gate.Call, vars route.Vars) error {
-		name, version := vars["name"], vars["version"]
-		if err := checkRelease(name, version); err != nil {
-			return err
-		}
-		write := packages.Write{Method: c.Request.Method, URL: api(c, name, version, verb), Effect: gate.Writes}
-		return write.Forward(c, policy.Target{Name: name, Version: version, Action: ecosystem.Yank})
+func setYanked(verb string) func(mux.Request) error {
+	return func(c mux.Request) error {
+		write := packages.Write{Method: c.Request.Method, URL: api(c.Call, c.Target.Name, c.Target.Version, verb), Effect: gate.Writes}
+		return write.Forward(c.Admitted, c.Target)
 	}
 }
 
-func deleteCrate(c *gate.Call, vars route.Vars) error {
-	if err := checkName(vars["name"]); err != nil {
-		return err
-	}
-	write := packages.Write{Method: http.MethodDelete, URL: api(c, vars["name"]), Effect: gate.Writes}
-	return write.Forward(c, policy.Target{Name: vars["name"], Action: ecosystem.Delete})
+func deleteCrate(c mux.Request) error {
+	write := packages.Write{Method: http.MethodDelete, URL: api(c.Call, c.Target.Name), Effect: gate.Writes}
+	return write.Forward(c.Admitted, c.Target)
 }
 
-func search(c *gate.Call, _ route.Vars) error {
-	crates, err := packages.Search(c, api(c), []string{"q", "per_page", "page"}, "crates", func(crate packages.Document) string {
+func search(c mux.Request) error {
+	crates, err := packages.Search(c.Admitted, api(c.Call), []string{"q", "per_page", "page"}, "crates", func(crate packages.Document) string {
 		return crate.Text("name")
 	})
 	if err != nil {
@@ -94,7 +91,7 @@ func search(c *gate.Call, _ route.Vars) error {
 	for _, crate := range crates {
 		delete(crate, "links") // To routes that Postern does not have.
 	}
-	return packages.ReplyJSON(c, http.StatusOK, struct {
+	return packages.ReplyJSON(c.Call, http.StatusOK, struct {
 		Crates []packages.Document `json:"crates"`
 		Meta   map[string]int      `json:"meta"`
 	}{crates, map[string]int{"total": len(crates)}})
@@ -102,13 +99,14 @@ func search(c *gate.Call, _ route.Vars) error {
 
 func exchange(c *gate.Call, _ route.Vars) error {
 	// The action's audience is the registry's URL, less its scheme.
+	var audiences []string
 	for _, base := range c.ExternalBases() {
-		c.Audiences = append(c.Audiences, base.Host+base.Path)
+		audiences = append(audiences, base.Host+base.Path)
 	}
 	if err := packages.UseTokenIn(c, "jwt"); err != nil {
 		return err
 	}
-	token, _, err := packages.Exchange(c, policy.ScopeEntry{})
+	token, _, err := packages.Exchange(c, policy.ScopeEntry{}, audiences...)
 	if err != nil {
 		return err
 	}

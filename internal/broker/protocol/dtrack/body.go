@@ -5,10 +5,10 @@ import (
 	"errors"
 	"io"
 	"math"
-	"mime"
 	"net/http"
 	"strings"
 
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/formdata"
 	"github.com/postern-dev/postern/internal/denial"
 )
 
@@ -30,8 +30,8 @@ const (
 
 // parseUpload goes by the media type and not the method, as cdxgen may POST its JSON.
 func (c *call) parseUpload(s *submission) (parser, error) {
-	mediaType, parameters, _ := mime.ParseMediaType(c.Request.Header.Get("Content-Type"))
-	if mediaType != "multipart/form-data" {
+	boundary, isForm := formdata.Boundary(c.Request.Header.Get("Content-Type"))
+	if !isForm {
 		body, err := c.open(jsonGrowth)
 		if err != nil {
 			return nil, err
@@ -42,7 +42,7 @@ func (c *call) parseUpload(s *submission) (parser, error) {
 	if err != nil {
 		return nil, err
 	}
-	return newFormParser(body, parameters["boundary"], s), nil
+	return newFormParser(body, boundary, s), nil
 }
 
 // open returns the request's body, unpacked and bounded.

@@ -97,12 +97,13 @@ func (c *call) patchProject() error {
 	if parent != "" && !c.isHome(owned.project.uuid) {
 		p.members["parent"] = map[string]string{"uuid": parent}
 	}
-	if _, err := c.Authorize(owned.Target, gate.Writes); err != nil {
+	permit, err := c.Authorize(gate.Writes, owned.Target)
+	if err != nil {
 		return err
 	}
 	body, _ = json.Marshal(p.members) // Text and booleans.
 	request := c.requestWith(http.MethodPatch, "/api/v1/project/"+owned.project.uuid, "application/json", bytes.NewReader(body), int64(len(body)))
-	return c.forwardForProject(request, portfolioManagement, "")
+	return c.forwardForProject(permit, request, portfolioManagement, "")
 }
 
 // deleteProject refuses a project with children: Dependency-Track would delete them too, whoever owns them.
@@ -118,8 +119,9 @@ func (c *call) deleteProject() error {
 	if needed {
 		return denial.New(denial.NotGranted, "the project %s has children, or is a domain's parent, so a job may not delete it", denial.Quote(owned.Name))
 	}
-	if _, err := c.Authorize(owned.Target, gate.Writes); err != nil {
+	permit, err := c.Authorize(gate.Writes, owned.Target)
+	if err != nil {
 		return err
 	}
-	return c.forward(c.request(http.MethodDelete, path, nil), portfolioManagement)
+	return c.forward(permit, c.request(http.MethodDelete, path, nil), portfolioManagement)
 }

@@ -1,13 +1,10 @@
 package dtrack
 
 import (
-	"errors"
 	"io"
-	"mime/multipart"
 	"slices"
-	"strings"
 
-	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/formdata"
 )
 
 // packings are the media types of a part that Dependency-Track 5 unpacks.
@@ -16,20 +13,13 @@ var packings = []string{"application/gzip", "application/zstd"}
 // formParser reads an upload in multipart/form-data. The document may be a file or a plain field.
 type formParser struct {
 	fields
-	body io.Reader
-	form *multipart.Reader
+	form *formdata.Reader
 	seen []string
 }
 
 func newFormParser(body io.Reader, boundary string, s *submission) *formParser {
-	// The multipart reader takes a form that stops after any boundary for a whole one, if it meets io.EOF there.
-	neverEnding := io.MultiReader(body, strings.NewReader("\r\n"), failing{})
-	return &formParser{fields: fields{submission: s}, body: body, form: multipart.NewReader(neverEnding, boundary)}
+	return &formParser{fields: fields{submission: s}, form: formdata.NewReader(body, boundary)}
 }
-
-type failing struct{}
-
-func (failing) Read([]byte) (int, error) { return 0, errors.New("the form has no closing boundary") }
 
 func explainForm(err error) error {
 	return malformed(err, "the multipart form is malformed or cut off")
@@ -39,45 +29,27 @@ func (p *formParser) release() {}
 
 func (p *formParser) untilDocument() (io.Reader, error) {
 	for {
-		part, err := p.form.NextRawPart()
-		if atEnd(err) {
-			// Only its end shows that a body is whole.
-			if _, err = io.Copy(io.Discard, p.body); err == nil {
-				return nil, nil
-			}
-		}
-		if err != nil {
+		part, err := p.form.Next()
+		switch {
+		case err != nil:
 			return nil, explainForm(err)
-		}
-		name := part.FormName()
-		if name != p.kind.field && !p.knows(name) {
+		case part == nil:
+			return nil, nil
+		case part.Name != p.kind.field && !p.knows(part.Name):
 			continue
+		case slices.Contains(p.seen, part.Name):
+			return nil, badField("value_error", part.Name, "comes twice")
 		}
-		if err := p.admit(name, part); err != nil {
-			return nil, err
-		}
-		if name == p.kind.field {
-			if mediaType := part.Header.Get("Content-Type"); slices.Contains(packings, mediaType) {
-				p.packing = mediaType
+		p.seen = append(p.seen, part.Name)
+		if part.Name == p.kind.field {
+			if slices.Contains(packings, part.ContentType) {
+				p.packing = part.ContentType
 			}
 			return &documentReader{part, explainForm}, nil
 		}
-		if err := p.readField(name, part); err != nil {
+		if err := p.readField(part.Name, part); err != nil {
 			return nil, err
 		}
-	}
-}
-
-func (p *formParser) admit(name string, part *multipart.Part) error {
-	if slices.Contains(p.seen, name) {
-		return badField("value_error", name, "comes twice")
-	}
-	p.seen = append(p.seen, name)
-	switch encoding := strings.ToLower(part.Header.Get("Content-Transfer-Encoding")); encoding {
-	case "", "binary", "8bit", "7bit":
-		return nil
-	default:
-		return badField("value_error", name, "has the Content-Transfer-Encoding %s; send its bytes as they are", denial.Quote(encoding))
 	}
 }
 

@@ -15,19 +15,22 @@ const piaPath = "/v1/upload/sbom"
 
 var errNotBearer = denial.New(denial.MalformedToken, `it must be "Bearer", a space and the job's OIDC token`)
 
-func (c *call) uploadAsPIA() error {
+// admitAsPIA is the access of PIA's route.
+func admitAsPIA(c *gate.Call) (none gate.Admitted, err error) {
 	switch authorization := c.Request.Header["Authorization"]; {
 	case c.Request.Method != http.MethodPost:
 		c.W.Header().Set("Allow", http.MethodPost)
-		return denial.New(denial.BadRequest, "Method Not Allowed").WithStatus(http.StatusMethodNotAllowed)
+		return none, denial.New(denial.BadRequest, "Method Not Allowed").WithStatus(http.StatusMethodNotAllowed)
 	case authorization == nil:
-		return denial.New(denial.MissingCredential, `send the job's OIDC token as "Authorization: Bearer TOKEN"`)
+		return none, denial.New(denial.MissingCredential, `send the job's OIDC token as "Authorization: Bearer TOKEN"`)
 	case !strings.HasPrefix(authorization[0], "Bearer "):
-		return errNotBearer
+		return none, errNotBearer
 	}
-	if err := c.Admit(ecosystem.Publish); err != nil {
-		return err
-	}
+	return c.Admit(ecosystem.Publish)
+}
+
+func (c *call) uploadAsPIA() error {
+	defer c.endClaim()
 	body, err := c.open(jsonGrowth)
 	if err != nil {
 		return err
@@ -58,7 +61,7 @@ func (c *call) acceptAsPIA(response *http.Response) error {
 		return err
 	}
 	if !isToken(answer.Token) {
-		return c.unreadable(errors.New("the upload was answered with no token"))
+		return unreadable(c.Call, errors.New("the upload was answered with no token"))
 	}
 	answer.PollingURL = c.BaseURL() + "/api/v1/bom/token/" + answer.Token
 	return c.JSON(http.StatusOK, &answer)
@@ -109,19 +112,17 @@ var piaWording = map[denial.Code]string{
 	denial.UpstreamFailed:    "Failed to upload to DependencyTrack",
 }
 
-func refuseAsPIA(c *gate.Call, d *denial.Denial) {
+func refuseAsPIA(d *denial.Denial) gate.Refusal {
 	status, message := d.Status(), d.Message
 	switch {
 	case d.Code == denial.MissingCredential:
-		refuseAsInvalid(c, fault{"missing", "authorization"}, "header", message)
-		return
+		return refuseAsInvalid(fault{"missing", "authorization"}, "header", message)
 	case status == http.StatusBadRequest:
 		f, known := errors.AsType[fault](d.Cause)
 		if !known {
 			f.kind = "value_error"
 		}
-		refuseAsInvalid(c, f, "body", message)
-		return
+		return refuseAsInvalid(f, "body", message)
 	case d == errNotBearer:
 		message = "Invalid Authorization header format: " + message
 	case piaWording[d.Code] != "":
@@ -132,13 +133,12 @@ func refuseAsPIA(c *gate.Call, d *denial.Denial) {
 	} else if d.Code == denial.NotGranted {
 		status = http.StatusUnauthorized
 	}
-	if status == http.StatusUnauthorized {
-		c.W.Header().Set("WWW-Authenticate", `Bearer realm="postern"`)
-	}
-	_ = c.JSON(status, detail[string]{message})
+	refusal := gate.JSONRefusal(status, detail[string]{message})
+	refusal.Challenge = gate.BearerChallenge
+	return refusal
 }
 
-func refuseAsInvalid(c *gate.Call, f fault, part, message string) {
+func refuseAsInvalid(f fault, part, message string) gate.Refusal {
 	location := []string{part}
 	if f.field != "" {
 		location = append(location, f.field)
@@ -146,5 +146,5 @@ func refuseAsInvalid(c *gate.Call, f fault, part, message string) {
 	if f.kind == "missing" {
 		message = "Field required: " + message
 	}
-	_ = c.JSON(http.StatusUnprocessableEntity, detail[[]invalid]{[]invalid{{f.kind, location, message}}})
+	return gate.JSONRefusal(http.StatusUnprocessableEntity, detail[[]invalid]{[]invalid{{f.kind, location, message}}})
 }

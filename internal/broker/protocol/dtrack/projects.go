@@ -13,7 +13,6 @@ import (
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
-	"github.com/postern-dev/postern/internal/route"
 )
 
 // lookup is the read with which a client finds its project after an upload. It is no download, and
@@ -22,61 +21,56 @@ var lookup = policy.Target{Action: ecosystem.Read, Unguarded: true}
 
 // resolvePath decides an action on the project whose UUID is in the path.
 func (c *call) resolvePath(target policy.Target) (ownership, error) {
-	if err := c.Admit(target.Action); err != nil {
-		return ownership{}, err
-	}
-	id, err := parseUUID("the project", c.vars["uuid"])
+	id, err := parseUUID("the project", c.match.Vars["uuid"])
 	if err != nil {
 		return ownership{}, err
 	}
 	return c.resolveUUID(id, target)
 }
 
-// authorizePath is resolvePath and Authorize. It returns the UUID.
-func (c *call) authorizePath(target policy.Target, effect gate.Effect) (id string, err error) {
+// authorizePath is resolvePath and Authorize. It returns the UUID too.
+func (c *call) authorizePath(effect gate.Effect, target policy.Target) (permit gate.Permit, id string, err error) {
 	owned, err := c.resolvePath(target)
 	if err != nil {
-		return "", err
+		return permit, "", err
 	}
-	_, err = c.Authorize(owned.Target, effect)
-	return owned.project.uuid, err
+	permit, err = c.Authorize(effect, owned.Target)
+	return permit, owned.project.uuid, err
 }
 
 // authorizeName allows a lookup of the name in the query.
-func (c *call) authorizeName(query url.Values) error {
-	if err := c.Admit(ecosystem.Read); err != nil {
-		return err
-	}
+func (c *call) authorizeName(query url.Values) (gate.Permit, error) {
 	target := lookup
 	target.Name, target.Version = query.Get("name"), query.Get("version")
 	owned, err := c.decide(target, nil, "")
-	if err == nil {
-		_, err = c.Authorize(owned.Target, gate.Follows)
+	if err != nil {
+		return gate.Permit{}, err
 	}
-	return err
+	return c.Authorize(gate.Follows, owned.Target)
 }
 
 func (c *call) getProject() error {
-	id, err := c.authorizePath(lookup, gate.Follows)
+	permit, id, err := c.authorizePath(gate.Follows, lookup)
 	if err != nil {
 		return err
 	}
-	return c.forwardForProject(c.request(http.MethodGet, "/api/v1/project/"+id, nil), viewPortfolio, "")
+	return c.forwardForProject(permit, c.request(http.MethodGet, "/api/v1/project/"+id, nil), viewPortfolio, "")
 }
 
 func (c *call) lookupProject() error {
 	query := c.Request.URL.Query()
-	if err := c.authorizeName(query); err != nil {
+	permit, err := c.authorizeName(query)
+	if err != nil {
 		return err
 	}
 	wanted := reference{name: query.Get("name"), version: query.Get("version")}
-	return c.forwardForProject(c.request(http.MethodGet, "/api/v1/project/lookup", wanted.query()), viewPortfolio, wanted.name)
+	return c.forwardForProject(permit, c.request(http.MethodGet, "/api/v1/project/lookup", wanted.query()), viewPortfolio, wanted.name)
 }
 
 // forwardForProject relays a reply that holds one project. If a name is given, the project must have
 // just that name: a database may ignore accents.
-func (c *call) forwardForProject(request *http.Request, permissions, name string) error {
-	response, err := c.Send(request)
+func (c *call) forwardForProject(permit gate.Permit, request *http.Request, permissions, name string) error {
+	response, err := permit.Send(request)
 	if err != nil {
 		return err
 	}
@@ -116,7 +110,7 @@ func (p shownProject) name() (name string) {
 // listProjects answers with one page of the job's own projects.
 func (c *call) listProjects() error {
 	query := c.Request.URL.Query()
-	mayRead, err := c.admitList(query)
+	mayRead, err := c.readable(query)
 	if err == errNoSuchProject { //nolint:errorlint // This very denial, not one like it.
 		return c.replyList(nil, 0)
 	} else if err != nil {
@@ -146,18 +140,15 @@ func (c *call) listProjects() error {
 	return c.replyList(page, total)
 }
 
-// admitList returns which names a list may show.
-func (c *call) admitList(query url.Values) (mayRead func(name string) bool, err error) {
+// readable returns which names a list may show.
+func (c *call) readable(query url.Values) (mayRead func(name string) bool, err error) {
 	if query.Has("name") {
-		return func(name string) bool { return name == query.Get("name") }, c.authorizeName(query)
-	}
-	// An anonymous guard opens some names, not a walk through the whole portfolio.
-	if credential, err := c.Credential(); err == nil && credential.Text.IsZero() {
-		return nil, denial.New(denial.MissingCredential, "a list of projects needs a CI token or a Postern session")
+		_, err := c.authorizeName(query)
+		return func(name string) bool { return name == query.Get("name") }, err
 	}
 	return func(name string) bool {
 		return c.Allows(policy.Target{Name: name, Action: ecosystem.Read, Unguarded: true})
-	}, c.AdmitToList()
+	}, nil
 }
 
 func (c *call) replyList(page [][]byte, total int) error {
@@ -183,35 +174,30 @@ func only(query url.Values, names ...string) url.Values {
 	return kept
 }
 
-// report is the route of something that Dependency-Track has worked out about a project.
-func report(template, permission string) route.Route[handler] {
-	return route.New[handler]("GET", template, func(c *call) error {
-		id, err := c.authorizePath(policy.Target{Action: ecosystem.Read}, gate.Reads)
+// report serves something that Dependency-Track has worked out about a project, for which its key needs a permission.
+func report(permission string) func(*call) error {
+	return func(c *call) error {
+		permit, id, err := c.authorizePath(gate.Reads, policy.Target{Action: ecosystem.Read})
 		if err != nil {
 			return err
 		}
+		path := strings.Replace(c.match.Template.String(), "{uuid}", id, 1)
 		query := only(c.Request.URL.Query(), "pageNumber", "pageSize", "suppressed", "source")
-		return c.forward(c.request(http.MethodGet, strings.Replace(template, "{uuid}", id, 1), query), permission)
-	})
+		return c.forward(permit, c.request(http.MethodGet, path, query), permission)
+	}
 }
 
 func (c *call) refreshMetrics() error {
-	if err := c.admitFollower(); err != nil {
-		return err
-	}
-	id, err := c.authorizePath(lookup, gate.Follows)
+	permit, id, err := c.authorizePath(gate.Follows, lookup)
 	if err != nil {
 		return err
 	}
-	return c.forward(c.request(http.MethodGet, "/api/v1/metrics/project/"+id+"/refresh", nil), portfolioManagement)
+	return c.forward(permit, c.request(http.MethodGet, "/api/v1/metrics/project/"+id+"/refresh", nil), portfolioManagement)
 }
 
 // describeTeam tells the Jenkins plugin which permissions Postern's key has.
 func (c *call) describeTeam() error {
-	if err := c.admitFollower(); err != nil {
-		return err
-	}
-	response, err := c.Send(c.request(http.MethodGet, "/api/v1/team/self", nil))
+	response, err := c.Get(c.request(http.MethodGet, "/api/v1/team/self", nil))
 	if err != nil {
 		return err
 	}

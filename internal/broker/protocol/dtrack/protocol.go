@@ -11,6 +11,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
@@ -20,14 +21,15 @@ import (
 const keyHeader = "X-Api-Key"
 
 var (
-	keyHeaders = []string{keyHeader}
-	sendKey    = upstream.InHeader(keyHeader, "")
+	// PIA's route takes a token only in Authorization.
+	piaLogin = gate.Login{Auth: upstream.InHeader(keyHeader, "")}
+	apiLogin = gate.Login{Auth: piaLogin.Auth, KeyHeaders: []string{keyHeader}}
 )
 
-// call is a request to one Dependency-Track.
+// call is an admitted request to one Dependency-Track.
 type call struct {
-	*gate.Call
-	vars route.Vars
+	gate.Admitted
+	match mux.Match
 	// locked replaces the caller's context while the call holds the lock on a first claim.
 	locked context.Context
 	cancel context.CancelFunc
@@ -35,76 +37,70 @@ type call struct {
 	homes map[string]string
 }
 
-type handler func(*call) error
+var routes = mux.Table{
+	mux.On("PUT POST", "/api/v1/bom", holds(ecosystem.Publish), uploadOf(bom)),
+	mux.On("PUT POST", "/api/v1/vex", holds(ecosystem.Publish), uploadOf(vex)),
+	mux.On("GET", "/api/v1/bom/token/{token}", uploader, pollAt("bom")),
+	mux.On("GET", "/api/v1/event/token/{token}", uploader, pollAt("event")),
+	mux.On("GET", "/api/v1/project", lister, (*call).listProjects),
+	mux.On("GET", "/api/v1/project/lookup", holds(ecosystem.Read), (*call).lookupProject),
+	mux.On("GET", "/api/v1/project/{uuid}", holds(ecosystem.Read), (*call).getProject),
+	mux.On("PATCH", "/api/v1/project/{uuid}", holds(ecosystem.Publish), (*call).patchProject),
+	mux.On("DELETE", "/api/v1/project/{uuid}", holds(ecosystem.Delete), (*call).deleteProject),
+	mux.On("GET", "/api/v1/metrics/project/{uuid}/refresh", uploaderAndReader, (*call).refreshMetrics),
+	mux.On("GET", "/api/v1/metrics/project/{uuid}/current", holds(ecosystem.Read), report(viewPortfolio)),
+	mux.On("GET", "/api/v1/finding/project/{uuid}", holds(ecosystem.Read), report("VIEW_VULNERABILITY")),
+	mux.On("GET", "/api/v1/violation/project/{uuid}", holds(ecosystem.Read), report("VIEW_POLICY_VIOLATION")),
+	mux.On("GET", "/api/v1/team/self", uploader, (*call).describeTeam),
+	mux.Public("GET", "/api/version", serveVersion),
+}
 
 // New returns the protocol.
 func New() *gate.Protocol {
-	routes := route.Table[handler]{
-		route.New[handler]("PUT POST", "/api/v1/bom", uploadOf(bom)),
-		route.New[handler]("PUT POST", "/api/v1/vex", uploadOf(vex)),
-		route.New[handler]("GET", "/api/v1/bom/token/{token}", pollAt("bom")),
-		route.New[handler]("GET", "/api/v1/event/token/{token}", pollAt("event")),
-		route.New[handler]("GET", "/api/v1/project", (*call).listProjects),
-		route.New[handler]("GET", "/api/v1/project/lookup", (*call).lookupProject),
-		route.New[handler]("GET", "/api/v1/project/{uuid}", (*call).getProject),
-		route.New[handler]("PATCH", "/api/v1/project/{uuid}", (*call).patchProject),
-		route.New[handler]("DELETE", "/api/v1/project/{uuid}", (*call).deleteProject),
-		route.New[handler]("GET", "/api/v1/metrics/project/{uuid}/refresh", (*call).refreshMetrics),
-		report("/api/v1/metrics/project/{uuid}/current", viewPortfolio),
-		report("/api/v1/finding/project/{uuid}", "VIEW_VULNERABILITY"),
-		report("/api/v1/violation/project/{uuid}", "VIEW_POLICY_VIOLATION"),
-		route.New[handler]("GET", "/api/v1/team/self", (*call).describeTeam),
-		route.New[handler]("GET", "/api/version", newVersions().serve),
-	}
 	return &gate.Protocol{
 		Type:      v1alpha1.TypeDependencyTrack,
 		RootPaths: []string{piaPath, "/api/v1/", "/api/version"},
-		Serve:     func(c *gate.Call) error { return serve(&call{Call: c}, routes) },
+		Login:     login,
+		Serve:     serve,
 		Refuse:    refuse,
 	}
 }
 
-func serve(c *call, routes route.Table[handler]) error {
-	defer func() {
-		if c.cancel != nil {
-			c.cancel()
-		}
-	}()
-	c.Auth = sendKey
-	if c.Path == piaPath {
-		return c.uploadAsPIA()
+func login(r gate.Route) gate.Login {
+	if r.Path == piaPath {
+		return piaLogin
 	}
-	c.KeyHeaders = keyHeaders
-	path, err := route.Parse(c.Path)
-	if err != nil {
-		return denial.New(denial.BadRequest, "%v", err)
-	}
-	match, found := routes.Find(c.Request.Method, path)
-	if !found {
-		if err := c.Admit(""); err != nil {
-			return err
-		}
-		return denial.New(denial.NotGranted, "Postern does not pass on %s; it serves the routes with which CI jobs upload and follow their own projects",
-			denial.Quote(c.Request.Method+" "+c.Path))
-	}
-	c.vars = match.Vars
-	return match.Value(c)
+	return apiLogin
 }
 
-func refuse(c *gate.Call, d *denial.Denial) {
+// serve keeps PIA's route out of the table, because it answers a wrong method as PIA does.
+func serve(c *gate.Call) error {
+	if c.Path != piaPath {
+		return mux.Serve(c, routes, unlisted)
+	}
+	admitted, err := admitAsPIA(c)
+	if err != nil {
+		return err
+	}
+	return (&call{Admitted: admitted}).uploadAsPIA()
+}
+
+func unlisted(c *gate.Call, _ route.Path) error {
+	return mux.NotGranted(c, "Postern does not pass on %s; it serves the routes with which CI jobs upload and follow their own projects",
+		denial.Quote(c.Request.Method+" "+c.Path))
+}
+
+func refuse(c *gate.Call, d *denial.Denial) gate.Refusal {
 	if c.Path == piaPath {
-		refuseAsPIA(c, d)
-		return
+		return refuseAsPIA(d)
 	}
 	// Dependency-Track words its own refusals as problems too.
-	gate.RefuseWithProblem(c, d)
+	return gate.RefuseWithProblem(c, d)
 }
 
-func uploadOf(kind documentKind) handler {
+func uploadOf(kind documentKind) func(*call) error {
 	return func(c *call) error {
-		if err := c.Admit(ecosystem.Publish); err != nil {
-			return err
-		}
+		defer c.endClaim()
 		s := &submission{kind: kind}
 		body, err := c.parseUpload(s)
 		if err != nil {
@@ -118,21 +114,16 @@ func uploadOf(kind documentKind) handler {
 	}
 }
 
-// admitFollower admits any job that may upload, to a request that the audit log must not take for an upload.
-func (c *call) admitFollower() error {
-	c.NoteTarget(lookup)
-	return c.Admit(ecosystem.Publish)
-}
-
 // pollAt checks no name: only the uploader knows the token, and the answer is one bit.
-func pollAt(resource string) handler {
+func pollAt(resource string) func(*call) error {
 	return func(c *call) error {
-		if err := c.admitFollower(); err != nil {
+		if !isToken(c.match.Vars["token"]) {
+			return denial.New(denial.BadRequest, "%s is not the token of an upload", denial.Quote(c.match.Vars["token"]))
+		}
+		response, err := c.Get(c.request(http.MethodGet, "/api/v1/"+resource+"/token/"+c.match.Vars["token"], nil))
+		if err != nil {
 			return err
 		}
-		if !isToken(c.vars["token"]) {
-			return denial.New(denial.BadRequest, "%s is not the token of an upload", denial.Quote(c.vars["token"]))
-		}
-		return c.forward(c.request(http.MethodGet, "/api/v1/"+resource+"/token/"+c.vars["token"], nil), "BOM_UPLOAD")
+		return c.relay(response, "BOM_UPLOAD")
 	}
 }

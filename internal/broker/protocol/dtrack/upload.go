@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/formdata"
 	"github.com/postern-dev/postern/internal/broker/spool"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
@@ -168,11 +169,11 @@ func (c *call) send(s *submission, body formBody) (*http.Response, error) {
 	case owned.unclaimed:
 		return c.sendFirstClaim(s, owned.Name, body)
 	}
-	request, err := c.prepare(s, owned, body)
+	permit, err := c.authorize(s, owned)
 	if err != nil {
 		return nil, err
 	}
-	return c.Send(request)
+	return c.post(permit, s, body)
 }
 
 // A first claim's lock outlasts the longest that its lookups and its upload may take.
@@ -190,16 +191,16 @@ func (c *call) sendFirstClaim(s *submission, name string, body formBody) (*http.
 	}
 	// A caller who hangs up must not end the wait for the upstream, which would free the lock too soon.
 	c.locked, c.cancel = context.WithTimeout(context.WithoutCancel(c.Context()), claimTime)
-	var request *http.Request
+	var permit gate.Permit
 	owned, err := c.resolve(s.project, ecosystem.Publish, s.parent.uuid)
 	if err == nil {
-		request, err = c.prepare(s, owned, body)
+		permit, err = c.authorize(s, owned)
 	}
 	if err != nil {
 		unlock()
 		return nil, err
 	}
-	response, err := c.Send(request)
+	response, err := c.post(permit, s, body)
 	// With no answer, the upstream may yet create the project, so the lock is left to run out.
 	if err == nil && response.StatusCode != http.StatusGatewayTimeout {
 		unlock()
@@ -207,17 +208,24 @@ func (c *call) sendFirstClaim(s *submission, name string, body formBody) (*http.
 	return response, err
 }
 
-// prepare authorises a submission, and makes the request that carries it.
-func (c *call) prepare(s *submission, owned ownership, body formBody) (*http.Request, error) {
+// endClaim frees the context of a first claim. It runs once the upstream's reply has been read.
+func (c *call) endClaim() {
+	if c.cancel != nil {
+		c.cancel()
+	}
+}
+
+func (c *call) authorize(s *submission, owned ownership) (gate.Permit, error) {
 	if err := c.confine(s, owned); err != nil {
-		return nil, err
+		return gate.Permit{}, err
 	}
-	if _, err := c.Authorize(owned.Target, gate.Publishes); err != nil {
-		return nil, err
-	}
-	f := newForm()
+	return c.Authorize(gate.Publishes, owned.Target)
+}
+
+func (c *call) post(permit gate.Permit, s *submission, body formBody) (*http.Response, error) {
+	f := form{formdata.NewWriter()}
 	content, size := body(f)
-	return c.requestWith(http.MethodPost, s.kind.path, f.contentType(), content, size), nil
+	return permit.Send(c.requestWith(http.MethodPost, s.kind.path, f.ContentType(), content, size))
 }
 
 // confine replaces the parent and drops the tags, unless they are the job's to choose.

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/postern-dev/postern/internal/broker/gate"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/jsonstream"
 	"github.com/postern-dev/postern/internal/denial"
 )
@@ -54,8 +55,8 @@ func (c *call) requestWith(method, path, contentType string, body io.Reader, siz
 }
 
 // forward sends the request that the call is about, and relays the reply.
-func (c *call) forward(request *http.Request, permissions string) error {
-	response, err := c.Send(request)
+func (c *call) forward(permit gate.Permit, request *http.Request, permissions string) error {
+	response, err := permit.Send(request)
 	if err != nil {
 		return err
 	}
@@ -96,7 +97,7 @@ func (c *call) unexpected(response *http.Response, permissions string) error {
 }
 
 // unreadable is for a reply that is not what Dependency-Track sends.
-func (c *call) unreadable(cause error) error {
+func unreadable(c *gate.Call, cause error) error {
 	if d, ok := errors.AsType[*denial.Denial](cause); ok {
 		return d
 	}
@@ -110,7 +111,7 @@ func (c *call) decode(response *http.Response, value any) error {
 		err = json.Unmarshal(body, value)
 	}
 	if err != nil {
-		return c.unreadable(err)
+		return unreadable(c.Call, err)
 	}
 	return nil
 }
@@ -125,7 +126,7 @@ func (c *call) scan(response *http.Response, read func(*jsonstream.Reader) error
 		err = r.End()
 	}
 	if err != nil {
-		return c.unreadable(err)
+		return unreadable(c.Call, err)
 	}
 	return nil
 }
@@ -164,7 +165,7 @@ func readProject(r *jsonstream.Reader) (*project, error) {
 func (c *call) fetchProject(id string) (*project, error) { return c.fetch("/api/v1/project/"+id, nil) }
 
 func (c *call) fetch(path string, query url.Values) (found *project, err error) {
-	response, err := c.Ask(c.request(http.MethodGet, path, query))
+	response, err := c.LookUp(c.request(http.MethodGet, path, query))
 	switch {
 	case err != nil:
 		return nil, err
@@ -194,7 +195,7 @@ func (c *call) eachListed(path string, query url.Values, read func(*jsonstream.R
 	query.Set("pageSize", strconv.Itoa(pageSize))
 	for number, seen := 1, 0; seen < maxListed; number++ {
 		query.Set("pageNumber", strconv.Itoa(number))
-		response, err := c.Ask(c.request(http.MethodGet, path, query))
+		response, err := c.LookUp(c.request(http.MethodGet, path, query))
 		if err != nil {
 			return err
 		}

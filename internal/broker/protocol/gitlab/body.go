@@ -1,14 +1,15 @@
 package gitlab
 
 import (
+	"bytes"
 	"errors"
 	"io"
 	"mime"
-	"mime/multipart"
 	"net/http"
 	"strings"
 	"unicode"
 
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/formdata"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/jsonstream"
 	"github.com/postern-dev/postern/internal/denial"
 )
@@ -16,7 +17,7 @@ import (
 const (
 	typeJSON      = "application/json"
 	typeForm      = "application/x-www-form-urlencoded"
-	typeMultipart = "multipart/form-data"
+	typeMultipart = formdata.MediaType
 	typeFile      = "application/octet-stream"
 )
 
@@ -37,11 +38,12 @@ func (p *params) body(out io.Writer, in io.Reader, kind bodyType) (contentType s
 	case typeJSON:
 		return typeJSON, p.json(io.TeeReader(in, out))
 	case typeMultipart:
-		writer := multipart.NewWriter(out)
-		if err := eachPart(in, kind, func(part *multipart.Part) error { return p.part(writer, part) }); err != nil {
+		form := formdata.NewWriter()
+		if err := eachPart(in, kind, func(part *formdata.Part) error { return p.part(out, form, part) }); err != nil {
 			return "", err
 		}
-		return writer.FormDataContentType(), writer.Close()
+		_, err := out.Write(form.Close(nil))
+		return form.ContentType(), err
 	default:
 		form, err := readText(in, maxFormBytes, "the form")
 		if err != nil {
@@ -84,21 +86,15 @@ func (p *params) json(in io.Reader) error {
 	return reader.End()
 }
 
-func eachPart(in io.Reader, kind bodyType, visit func(*multipart.Part) error) error {
-	// The multipart reader takes an end after any boundary for the form's own, so it is never shown one.
-	reader := multipart.NewReader(io.MultiReader(in, strings.NewReader("\r\n"), cutShort{}), kind.boundary)
+func eachPart(in io.Reader, kind bodyType, visit func(*formdata.Part) error) error {
+	parts := formdata.NewReader(in, kind.boundary)
 	for count := 0; ; count++ {
-		part, err := reader.NextPart()
+		part, err := parts.Next()
 		switch {
-		case err == io.EOF: //nolint:errorlint // A wrapped EOF is a form that was cut short.
-			_, err = io.Copy(io.Discard, in)
-			return err
-		case err != nil:
+		case err != nil || part == nil:
 			return err
 		case count == maxFields:
 			return errTooManyFields
-		case part.FormName() == "":
-			return errors.New("a part has no name")
 		}
 		if err := visit(part); err != nil {
 			return err
@@ -106,14 +102,10 @@ func eachPart(in io.Reader, kind bodyType, visit func(*multipart.Part) error) er
 	}
 }
 
-type cutShort struct{}
-
-func (cutShort) Read([]byte) (int, error) { return 0, io.ErrUnexpectedEOF }
-
 // part copies a part under headers of Postern's own.
-func (p *params) part(writer *multipart.Writer, part *multipart.Part) error {
+func (p *params) part(out io.Writer, form formdata.Writer, part *formdata.Part) error {
 	var content io.Reader = part
-	err := p.admit(part.FormName(), func() (string, error) {
+	err := p.admit(part.Name, func() (string, error) {
 		value, err := readText(part, maxTagBytes, "tag_name")
 		content = strings.NewReader(value)
 		return value, err
@@ -121,22 +113,19 @@ func (p *params) part(writer *multipart.Writer, part *multipart.Part) error {
 	if err != nil {
 		return err
 	}
-	var out io.Writer
-	switch file := part.FileName(); {
+	var head []byte
+	switch file := part.BaseName(); {
 	case file == "":
-		out, err = writer.CreateFormField(part.FormName())
+		head = form.BeginField(nil, part.Name)
 	// Rack finds a part's name with a regular expression, which a file name could satisfy.
 	case strings.ContainsAny(file, `";=\`) || strings.ContainsFunc(file, unicode.IsControl):
-		err = denial.New(denial.BadRequest, "the file name %s holds a quote, semicolon, equals sign, backslash or control character", denial.Quote(file))
+		return denial.New(denial.BadRequest, "the file name %s holds a quote, semicolon, equals sign, backslash or control character", denial.Quote(file))
 	default:
-		if out, err = writer.CreateFormFile(part.FormName(), file); p.onFile != nil {
+		if head = form.BeginFile(nil, part.Name, file, ""); p.onFile != nil {
 			content = p.onFile(file, content)
 		}
 	}
-	if err != nil {
-		return err
-	}
-	_, err = io.Copy(out, content)
+	_, err = io.Copy(out, io.MultiReader(bytes.NewReader(head), content, bytes.NewReader(form.EndPart(nil))))
 	return err
 }
 

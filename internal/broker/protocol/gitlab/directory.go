@@ -58,9 +58,9 @@ func newDirectory() *directory {
 }
 
 // allowance is how many more look-ups that end in a refusal the caller may cause.
-func (d *directory) allowance(c *gate.Call) *rate.Limiter {
+func (d *directory) allowance(c gate.Admitted) *rate.Limiter {
 	key := callerKey{upstream: c.Upstream.Name}
-	if p, err := c.Authenticate(); err == nil && !p.IsAnonymous() {
+	if p := c.Principal(); !p.IsAnonymous() {
 		key.provider, key.repository = p.Provider.Name, cmp.Or(p.Claims.Text(p.Provider.Profile.Key.Repository), p.Claims.Text("sub"))
 	}
 	fresh := rate.NewLimiter(rate.Every(time.Minute/futilePerMinute), futilePerMinute)
@@ -69,13 +69,13 @@ func (d *directory) allowance(c *gate.Call) *rate.Limiter {
 }
 
 // noteFutile charges the caller for a look-up of Postern's account that ended in a refusal. The allowance may go into debt.
-func (d *directory) noteFutile(c *gate.Call) {
+func (d *directory) noteFutile(c gate.Admitted) {
 	if !c.Passthrough() {
 		d.allowance(c).ReserveN(c.Now(), 1)
 	}
 }
 
-func (d *directory) project(c *gate.Call, reference string) (project, error) {
+func (d *directory) project(c gate.Admitted, reference string) (project, error) {
 	found, err := d.lookUp(c, "projects", ecosystem.LowerASCII(reference))
 	if err != nil {
 		return project{}, err
@@ -91,7 +91,7 @@ func (d *directory) project(c *gate.Call, reference string) (project, error) {
 }
 
 // account returns the user name of Postern's access token, which NuGet's endpoints compare with Basic's.
-func (d *directory) account(c *gate.Call) (string, error) {
+func (d *directory) account(c gate.Admitted) (string, error) {
 	found, err := d.lookUp(c, "user")
 	if errors.Is(err, errNotFound) || err == nil && found.Username == "" {
 		return "", lookupFailed(c, "with no user")
@@ -99,7 +99,7 @@ func (d *directory) account(c *gate.Call) (string, error) {
 	return found.Username, err
 }
 
-func (d *directory) lookUp(c *gate.Call, segments ...string) (answer, error) {
+func (d *directory) lookUp(c gate.Admitted, segments ...string) (answer, error) {
 	to := route.Path{Segments: append([]string{"api", "v4"}, segments...)}.Under(c.Upstream.URL)
 	key := lookupKey{c.Upstream.Name, to.String()}
 	// What Postern's account sees is not for a stranger with some login, nor the other way round.
@@ -112,7 +112,7 @@ func (d *directory) lookUp(c *gate.Call, segments ...string) (answer, error) {
 		return answer{}, denial.New(denial.RateLimited, "this caller has asked for too many projects that are not open to it").After(time.Minute)
 	}
 	found := answer{expires: c.Now().Add(lookupTTL)}
-	response, err := c.Ask(c.NewRequest(http.MethodGet, to, nil, 0)) //nolint:bodyclose // ReadReply closes it.
+	response, err := c.LookUp(c.NewRequest(http.MethodGet, to, nil, 0)) //nolint:bodyclose // ReadReply closes it.
 	if err != nil {
 		return answer{}, err
 	}
@@ -149,6 +149,6 @@ func movedTo(response *http.Response) string {
 	return ""
 }
 
-func lookupFailed(c *gate.Call, how string) error {
+func lookupFailed(c gate.Admitted, how string) error {
 	return denial.New(denial.UpstreamFailed, "the upstream %q answered a look-up %s; its url must be GitLab's own, without /api/v4", c.Upstream.Name, how)
 }

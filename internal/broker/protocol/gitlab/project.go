@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/postern-dev/postern/internal/broker/gate"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 )
@@ -20,26 +21,27 @@ type project struct {
 	Cached bool
 }
 
-// admitProject learns which project the call is for, and checks that the caller may do this there.
-func (k *call) admitProject() error {
-	reference := k.vars["project"]
-	k.project = project{Path: reference, Reference: reference}
-	if err := k.admitLookup(reference); err != nil {
-		return err
+// admit learns which project an operation is for, and checks that the caller holds its policies there.
+func admit(c *gate.Call, op operation, known *directory) (*call, error) {
+	reference := op.vars["project"]
+	admitted, err := op.admitLookup(c, reference)
+	if err != nil {
+		return nil, err
 	}
+	k := &call{admitted, op, known, project{Path: reference, Reference: reference}}
 	// A login of GitLab's own needs a name only for a guard, and a job token may not look one up.
 	if k.Passthrough() && (!k.is(download) || !k.Upstream.HasGuards()) {
-		return nil
+		return k, nil
 	}
-	err := k.lookUpProject(reference)
+	err = k.lookUpProject(reference)
 	if err != nil && !k.project.Cached && denial.From(err).Status() < http.StatusTooManyRequests {
-		k.directory.noteFutile(k.Call)
+		known.noteFutile(admitted)
 	}
-	return err
+	return k, err
 }
 
 func (k *call) lookUpProject(reference string) (err error) {
-	switch k.project, err = k.directory.project(k.Call, reference); {
+	switch k.project, err = k.directory.project(k.Admitted, reference); {
 	case errors.Is(err, errNotFound) && isNumber(reference):
 		return k.noGrant(reference)
 	case errors.Is(err, errNotFound):
@@ -47,7 +49,7 @@ func (k *call) lookUpProject(reference string) (err error) {
 	case err != nil:
 		return err
 	}
-	err = k.precheck(k.project.Path)
+	_, err = k.admitTo(k.Call, k.project.Path)
 	if err != nil && !strings.EqualFold(reference, k.project.Path) && !k.holdsAnything(k.project.Path) {
 		return k.noGrant(reference)
 	}
@@ -55,24 +57,24 @@ func (k *call) lookUpProject(reference string) (err error) {
 }
 
 // admitLookup refuses whatever can be refused without asking GitLab.
-func (k *call) admitLookup(reference string) error {
+func (o operation) admitLookup(c *gate.Call, reference string) (gate.Admitted, error) {
 	switch {
 	case isNumber(reference):
-		k.NoteTarget(k.target(reference, k.policies[0]))
-		return k.Admit(k.policies[0])
+		c.NoteTarget(o.targets(reference)[0])
+		return c.Admit(o.policies[0])
 	case strings.Contains(reference, "/"):
-		return k.precheck(reference)
+		return o.admitTo(c, reference)
 	}
-	return denial.New(denial.BadRequest, "%s is neither a project's id nor its URL-encoded path, such as group%%2Fproject", denial.Quote(reference))
+	return gate.Admitted{}, denial.New(denial.BadRequest, "%s is neither a project's id nor its URL-encoded path, such as group%%2Fproject", denial.Quote(reference))
 }
 
-func (k *call) precheck(path string) error {
-	for _, action := range k.policies {
-		if _, err := k.Precheck(k.target(path, action)); err != nil {
-			return err
+func (o operation) admitTo(c *gate.Call, path string) (admitted gate.Admitted, err error) {
+	for _, target := range o.targets(path) {
+		if admitted, err = c.AdmitTo(target); err != nil {
+			break
 		}
 	}
-	return nil
+	return admitted, err
 }
 
 func (k *call) holdsAnything(path string) bool {
@@ -83,7 +85,7 @@ func (k *call) holdsAnything(path string) bool {
 
 // noGrant is the one answer for another team's project and for none, so that ids give no paths away.
 func (k *call) noGrant(reference string) error {
-	if principal, err := k.Authenticate(); err == nil && principal.IsAnonymous() && !k.Passthrough() {
+	if k.Principal().IsAnonymous() && !k.Passthrough() {
 		return denial.New(denial.MissingCredential, "this request needs a CI token or a Postern session")
 	}
 	return denial.New(denial.NotGranted, "%s on the project %s is not granted: the caller has no grant there, or there is no such project",

@@ -2,78 +2,77 @@
 package gitlab
 
 import (
-	"encoding/json"
 	"net/http"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/route"
 )
 
-var (
-	keyHeaders   = []string{"Job-Token", "Private-Token", "X-Nuget-Apikey"}
-	privateToken = upstream.InHeader("Private-Token", "")
-)
+var login = gate.Login{
+	KeyHeaders: []string{"Job-Token", "Private-Token", "X-Nuget-Apikey"},
+	Auth:       upstream.InHeader("Private-Token", ""),
+}
 
 // New returns the protocol.
 func New() *gate.Protocol {
 	known := newDirectory()
 	return &gate.Protocol{
 		Type:   v1alpha1.TypeGitLab,
+		Login:  login.Always,
 		Serve:  func(c *gate.Call) error { return serve(c, known) },
 		Refuse: refuse,
 	}
 }
 
-func refuse(c *gate.Call, d *denial.Denial) {
-	if d.Status() == http.StatusUnauthorized {
-		// Maven and NuGet send their password only when asked for it.
-		c.W.Header().Set("WWW-Authenticate", `Basic realm="postern"`)
-	}
+func refuse(c *gate.Call, d *denial.Denial) gate.Refusal {
 	// GitLab's clients show message, and npm shows error.
-	reply := map[string]string{"message": d.Error(), "error": d.Error()}
-	if !needsReason(c, d) {
-		_ = c.JSON(d.Status(), reply)
-		return
+	refusal := gate.JSONRefusal(d.Status(), map[string]string{"message": d.Error(), "error": d.Error()})
+	// Maven and NuGet send their password only when asked for it.
+	refusal.Challenge = gate.BasicChallenge
+	if showsOnlyStatusLine(c) {
+		refusal.Reason = d.Error()
 	}
-	body, _ := json.Marshal(reply) // Strings always marshal.
-	_ = c.ReplyWithReason(d.Status(), d.Error(), typeJSON, body)
+	return refusal
 }
 
-// needsReason says whether a denial goes in the status line too. That costs the connection, so the
-// routine challenge to a read goes without.
-func needsReason(c *gate.Call, d *denial.Denial) bool {
-	path, err := route.Parse(c.Path)
-	if err != nil || (route.SafeMethod(c.Request.Method) && d.Code == denial.MissingCredential) {
+func showsOnlyStatusLine(c *gate.Call) bool {
+	path, err := mux.Path(c)
+	if err != nil {
 		return false
 	}
-	match, err := find(c.Request.Method, path)
-	return err == nil && match.Value.is(statusLine)
+	op, err := find(c, path)
+	return err == nil && op.is(statusLine)
 }
 
-// call is a request for an endpoint of the table.
-type call struct {
-	*gate.Call
+// operation is an endpoint of the table, as one request asks for it.
+type operation struct {
 	endpoint
-	template  route.Template
-	vars      route.Vars
-	directory *directory
-	// version is what the call writes. Until a new release's body is read, anyVersion stands in for it.
+	template route.Template
+	vars     route.Vars
+	// version is what the request writes. Until a new release's body is read, anyVersion stands in for it.
 	version    string
 	anyVersion bool
-	project    project
+}
+
+// call is an operation that the caller may do in the project that it names.
+type call struct {
+	gate.Admitted
+	operation
+	directory *directory
+	project   project
 }
 
 func serve(c *gate.Call, known *directory) error {
-	c.KeyHeaders, c.Auth = keyHeaders, privateToken
-	path, err := route.Parse(c.Path)
+	path, err := mux.Path(c)
 	if err != nil {
-		return denial.New(denial.BadRequest, "%v", err)
+		return err
 	}
-	match, err := find(c.Request.Method, path)
+	op, err := find(c, path)
 	if err == nil {
 		err = checkHeaders(c.Request.Header)
 	}
@@ -82,14 +81,11 @@ func serve(c *gate.Call, known *directory) error {
 		_, _ = c.Authenticate()
 		return err
 	}
-	k := &call{
-		Call: c, endpoint: match.Value, template: match.Template, vars: match.Vars, directory: known,
-		version: match.Vars["version"], anyVersion: match.Value.is(tagInBody),
+	if op.is(trigger) {
+		return serveTrigger(c, op, known)
 	}
-	if k.is(trigger) {
-		return k.serveTrigger()
-	}
-	if err := k.admitProject(); err != nil {
+	k, err := admit(c, op, known)
+	if err != nil {
 		return err
 	}
 	if k.is(conanLogin) && !c.Passthrough() {
@@ -102,14 +98,21 @@ func serve(c *gate.Call, known *directory) error {
 	return k.authorizeAndSend(request)
 }
 
-func (k *call) target(project, action string) policy.Target {
-	return policy.Target{Name: project, Action: action, Version: k.version, AnyVersion: k.anyVersion, Unguarded: !k.is(download)}
+// targets lists what the operation needs in a project: one target for each of its policies.
+func (o operation) targets(project string) []policy.Target {
+	targets := make([]policy.Target, len(o.policies))
+	for i, action := range o.policies {
+		targets[i] = policy.Target{Name: project, Action: action, Version: o.version, AnyVersion: o.anyVersion, Unguarded: !o.is(download)}
+	}
+	return targets
 }
 
 func (k *call) reads() bool { return k.Upstream.IsRead(k.policies[0]) }
 
 func (k *call) effect() gate.Effect {
 	switch {
+	case k.is(readingPost):
+		return gate.ReadsByPost
 	case k.reads():
 		return gate.Reads
 	case k.Request.Method == http.MethodDelete || k.is(uncounted):
@@ -119,24 +122,22 @@ func (k *call) effect() gate.Effect {
 }
 
 func (k *call) authorizeAndSend(request *http.Request) error {
+	auth := login.Auth
 	if k.is(basicLogin) && !k.Passthrough() {
-		account, err := k.directory.account(k.Call)
+		account, err := k.directory.account(k.Admitted)
 		if err != nil {
 			return err
 		}
-		k.Auth = upstream.AsPassword(account)
+		auth = upstream.AsPassword(account)
 	}
-	for _, action := range k.policies {
-		target := k.target(k.project.Path, action)
-		decision, err := k.Authorize(target, k.effect())
-		if err != nil {
-			return err
-		}
-		if redirected, err := k.RedirectToLink(decision, target); redirected || err != nil {
-			return err
-		}
+	permit, err := k.Authorize(k.effect(), k.targets(k.project.Path)...)
+	if err != nil {
+		return err
 	}
-	response, err := k.Send(request) //nolint:bodyclose // relay closes it.
+	if redirected, err := permit.RedirectToLink(); redirected || err != nil {
+		return err
+	}
+	response, err := permit.WithAuth(auth).Send(request) //nolint:bodyclose // relay closes it.
 	if err != nil {
 		return err
 	}

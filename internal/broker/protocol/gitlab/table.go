@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/route"
 )
@@ -34,6 +36,8 @@ const (
 	conanLogin
 	// statusLine marks a call whose client may print nothing of a refusal but its status line.
 	statusLine
+	// readingPost marks a POST that changes nothing, which a permit for reading would otherwise refuse.
+	readingPost
 )
 
 type endpoint struct {
@@ -95,8 +99,8 @@ var table = route.Table[endpoint]{
 	on(get, "packages/npm/@{scope}/{package}", "read_packages", download|linksInBody),
 	on(get, "packages/npm/{package/}/-/{path...}", "read_packages", download),
 	on(get, "packages/npm/@{scope}/{package}/-/{path...}", "read_packages", download),
-	on("POST", "packages/npm/-/npm/v1/security/advisories/bulk", "read_packages", jsonBody|packageKeys),
-	on("POST", "packages/npm/-/npm/v1/security/audits/quick", "read_packages", jsonBody),
+	on("POST", "packages/npm/-/npm/v1/security/advisories/bulk", "read_packages", readingPost|jsonBody|packageKeys),
+	on("POST", "packages/npm/-/npm/v1/security/audits/quick", "read_packages", readingPost|jsonBody),
 	on("PUT", "packages/npm/{package/}", "admin_packages", jsonBody),
 	on("PUT DELETE", "packages/npm/-/package/{package/}/dist-tags/{tag}", "admin_packages", jsonBody),
 
@@ -178,15 +182,18 @@ var table = route.Table[endpoint]{
 	on("DELETE", "terraform/state/{state}/versions/{serial_id}", "admin_terraform_state", 0),
 }
 
-// find returns the endpoint that a request asks for.
-func find(method string, path route.Path) (route.Match[endpoint], error) {
+// find returns the operation that a request asks for.
+func find(c *gate.Call, path route.Path) (operation, error) {
 	// GitLab ignores a final slash, and pip and NuGet send one.
 	path.TrailingSlash = false
-	match, found := table.Find(method, path)
-	if !found || !numbersAreNumbers(match.Vars) || match.Value.is(fileBody) && isWorkhorseCall(path) {
-		return route.Match[endpoint]{}, unlisted(method, path)
+	found, match, err := mux.Find(c, table, path, unlisted)
+	switch {
+	case err != nil:
+		return operation{}, err
+	case !numbersAreNumbers(match.Vars), found.is(fileBody) && isWorkhorseCall(path):
+		return operation{}, unlisted(c, path)
 	}
-	return match, nil
+	return operation{found, match.Template, match.Vars, match.Vars["version"], found.is(tagInBody)}, nil
 }
 
 // numbersAreNumbers keeps a word from standing for an id, and so from reaching an unlisted endpoint.
@@ -206,7 +213,7 @@ func isWorkhorseCall(path route.Path) bool {
 	return path.Segments[len(path.Segments)-1] == "authorize"
 }
 
-func unlisted(method string, path route.Path) error {
+func unlisted(c *gate.Call, path route.Path) error {
 	escaped := path.Escaped()
 	switch {
 	case slices.Equal(path.Segments, []string{"api", "graphql"}):
@@ -214,6 +221,6 @@ func unlisted(method string, path route.Path) error {
 	case !strings.HasPrefix(escaped, projectsPath):
 		return denial.New(denial.NotGranted, "%s names no project, so Postern cannot confine it; use an endpoint under %s:id", denial.Quote(escaped), projectsPath)
 	default:
-		return denial.New(denial.NotGranted, "%s is not an endpoint that a job may call", denial.Quote(method+" "+escaped))
+		return denial.New(denial.NotGranted, "%s is not an endpoint that a job may call", denial.Quote(c.Request.Method+" "+escaped))
 	}
 }

@@ -3,11 +3,11 @@ package gitlab
 import (
 	"bytes"
 	"encoding/json"
-	"mime/multipart"
 	"net/http"
 	"regexp"
 
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/formdata"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/jsonstream"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/route"
@@ -24,19 +24,20 @@ var (
 	triggerPipeline = route.MustTemplate(projectsPath + "{project/}/trigger/pipeline")
 )
 
-func (k *call) serveTrigger() error {
-	body, err := k.ReadBody(maxTriggerBytes)
+func serveTrigger(c *gate.Call, op operation, known *directory) error {
+	body, err := c.ReadSmallBody()
 	if err != nil {
 		return err
 	}
-	p, err := parseTrigger(k.vars["ref"], k.Request.URL.RawQuery, k.Request.Header.Get("Content-Type"), body)
+	p, err := parseTrigger(op.vars["ref"], c.Request.URL.RawQuery, c.Request.Header.Get("Content-Type"), body)
 	if err != nil {
 		return err
 	}
 	if token := secret.New(p.token); !token.IsZero() {
-		k.UseCredential(gate.Credential{Text: token, Header: "Job-Token", Value: token})
+		c.UseCredential(gate.Credential{Text: token, Header: "Job-Token", Value: token})
 	}
-	if err := k.admitProject(); err != nil {
+	k, err := admit(c, op, known)
+	if err != nil {
 		return err
 	}
 	template := createPipeline
@@ -116,12 +117,12 @@ func (p *pipeline) readBody(contentType string, body []byte) error {
 	case kind.media == typeForm:
 		return p.readForm(string(body))
 	}
-	return eachPart(bytes.NewReader(body), kind, func(part *multipart.Part) error {
+	return eachPart(bytes.NewReader(body), kind, func(part *formdata.Part) error {
 		value, err := readText(part, maxTriggerBytes, "a field")
 		if err != nil {
 			return err
 		}
-		return p.set(part.FormName(), value)
+		return p.set(part.Name, value)
 	})
 }
 

@@ -9,10 +9,9 @@ import (
 	"slices"
 	"strings"
 
-	lru "github.com/hashicorp/golang-lru/v2"
-
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
@@ -20,99 +19,62 @@ import (
 	"github.com/postern-dev/postern/internal/route"
 )
 
-const maxCachedTables = 1024
-
 var forwardedHeaders = slices.Concat(gate.DownloadHeaders, []string{
 	"Content-Type", "Content-Encoding", "Content-MD5", "Content-Digest", "If-Match", "If-Unmodified-Since",
 })
 
-type protocol struct {
-	tables *lru.Cache[string, compiledTable]
-}
-
-type compiledTable struct {
-	of    *v1alpha1.HTTPSettings
-	table route.Table[route.Target]
-}
-
 // New returns the protocol.
 func New() *gate.Protocol {
-	tables, _ := lru.New[string, compiledTable](maxCachedTables) // Fails only on a size below 1.
-	return &gate.Protocol{Type: v1alpha1.TypeHTTP, Serve: protocol{tables}.serve, Refuse: refuse}
+	return &gate.Protocol{Type: v1alpha1.TypeHTTP, Login: login, Serve: serve, Refuse: refuse}
 }
 
-func refuse(c *gate.Call, d *denial.Denial) {
-	if d.Status() == http.StatusUnauthorized {
-		// WebDAV clients send their password only when asked for it.
-		c.W.Header().Set("WWW-Authenticate", `Basic realm="postern"`)
-	}
-	_ = c.Reply(d.Status(), "text/plain; charset=utf-8", []byte(d.Error()+"\n"))
-}
-
-// table returns an upstream's routes. A broken upstream has none.
-func (p protocol) table(u *policy.Upstream) (route.Table[route.Target], error) {
-	if u.Broken {
-		return nil, nil
-	}
-	if cached, ok := p.tables.Get(u.Name); ok && cached.of == u.Spec.HTTP {
-		return cached.table, nil
-	}
-	table := make(route.Table[route.Target], len(u.Spec.HTTP.Routes))
-	for i, spec := range u.Spec.HTTP.Routes {
-		var err error
-		if table[i], err = route.Compile(spec); err != nil {
-			return nil, err
-		}
-	}
-	p.tables.Add(u.Name, compiledTable{u.Spec.HTTP, table})
-	return table, nil
-}
-
-func (p protocol) serve(c *gate.Call) error {
-	useAuth(c)
-	table, err := p.table(c.Upstream)
-	if err != nil {
-		return err
-	}
-	path, err := route.Parse(c.Path)
-	if err != nil {
-		return denial.New(denial.BadRequest, "%v", err)
-	}
-	match, found := table.Find(c.Request.Method, path)
-	if !found {
-		if err := c.Admit(""); err != nil {
-			return err
-		}
-		return denial.New(denial.NotGranted, "the upstream %q has no route for %s", c.Upstream.Name, denial.Quote(c.Request.Method+" "+path.Escaped()))
-	}
-	target := policy.Target{Name: match.Value.Name.Fill(match.Vars), Version: match.Value.Version.Fill(match.Vars), Action: match.Value.Action}
-	if _, err := c.Precheck(target); err != nil {
-		return err
-	}
-	request, err := rebuild(c, path, match.Value)
-	if err != nil {
-		return err
-	}
-	decision, err := c.Authorize(target, effectOf(request.Method, target.Action))
-	if err != nil {
-		return err
-	}
-	if redirected, err := c.RedirectToLink(decision, target); redirected || err != nil {
-		return err
-	}
-	return forward(c, request)
-}
-
-func useAuth(c *gate.Call) {
-	settings := c.Upstream.Spec.HTTP
+// login has callers send their token in the header in which the upstream takes its key, so that its usual clients work.
+func login(r gate.Route) gate.Login {
+	settings := r.Upstream.Spec.HTTP
 	if settings == nil || settings.Auth == nil {
-		return
+		return gate.Login{}
 	}
 	if header := settings.Auth.Header; header != "" && !strings.EqualFold(header, "Authorization") {
-		c.KeyHeaders, c.Auth = []string{header}, upstream.InHeader(header, settings.Auth.Scheme)
-	} else {
-		c.Auth = upstream.InHeader("Authorization", cmp.Or(settings.Auth.Scheme, "Bearer"))
+		return gate.Login{KeyHeaders: []string{header}, Auth: upstream.InHeader(header, settings.Auth.Scheme)}
 	}
+	return gate.Login{Auth: upstream.InHeader("Authorization", cmp.Or(settings.Auth.Scheme, "Bearer"))}
+}
+
+// refuse has a Basic challenge because WebDAV clients send their password only when asked for it.
+func refuse(_ *gate.Call, d *denial.Denial) gate.Refusal {
+	return gate.Refusal{Status: d.Status(), Challenge: gate.BasicChallenge, ContentType: "text/plain; charset=utf-8", Body: []byte(d.Error() + "\n")}
+}
+
+func serve(c *gate.Call) error {
+	path, err := mux.Path(c)
+	if err != nil {
+		return err
+	}
+	declared, match, err := mux.Find(c, c.Upstream.Routes, path, unlisted)
+	if err != nil {
+		return err
+	}
+	target := policy.Target{Name: declared.Name.Fill(match.Vars), Version: declared.Version.Fill(match.Vars), Action: declared.Action}
+	admitted, err := c.AdmitTo(target)
+	if err != nil {
+		return err
+	}
+	request, err := rebuild(admitted, path, declared)
+	if err != nil {
+		return err
+	}
+	permit, err := admitted.Authorize(effectOf(request.Method, target.Action), target)
+	if err != nil {
+		return err
+	}
+	if redirected, err := permit.RedirectToLink(); redirected || err != nil {
+		return err
+	}
+	return forward(permit, request)
+}
+
+func unlisted(c *gate.Call, path route.Path) error {
+	return mux.NotGranted(c, "the upstream %q has no route for %s", c.Upstream.Name, denial.Quote(c.Request.Method+" "+path.Escaped()))
 }
 
 func effectOf(method, action string) gate.Effect {
@@ -126,7 +88,7 @@ func effectOf(method, action string) gate.Effect {
 }
 
 // rebuild makes the upstream's request from the parsed path and from what the route lists.
-func rebuild(c *gate.Call, path route.Path, target route.Target) (*http.Request, error) {
+func rebuild(c gate.Admitted, path route.Path, target route.Target) (*http.Request, error) {
 	to := path.Under(c.Upstream.URL)
 	var err error
 	if to.RawQuery, err = rebuildQuery(c.Request.URL.RawQuery, target.Query); err != nil {
@@ -150,7 +112,7 @@ func rebuild(c *gate.Call, path route.Path, target route.Target) (*http.Request,
 	c.CopyHeaders(request, forwardedHeaders...)
 	c.CopyHeaders(request, target.Headers...)
 	// Even if a route lists it, the header with the caller's own token stays here.
-	for _, name := range c.KeyHeaders {
+	for _, name := range c.KeyHeaders() {
 		request.Header.Del(name)
 	}
 	return request, nil
@@ -170,7 +132,7 @@ func rebuildQuery(raw string, listed []string) (string, error) {
 	return values.Encode(), nil
 }
 
-func forward(c *gate.Call, request *http.Request) error {
+func forward(c gate.Permit, request *http.Request) error {
 	response, err := c.Send(request) //nolint:bodyclose // Relay closes it.
 	if err != nil {
 		return err

@@ -35,10 +35,11 @@ func metadataTarget(c *gate.Call, at location, action string) (policy.Target, er
 	if c.Allows(artifact) || !c.Allows(group) {
 		return artifact, nil
 	}
-	if _, err := c.Precheck(group); err != nil {
+	admitted, err := c.AdmitTo(group)
+	if err != nil {
 		return group, err
 	}
-	current, err := currentMetadata(c, at)
+	current, err := currentMetadata(admitted, at)
 	if err != nil || current == nil || current.isArtifacts() {
 		return artifact, err
 	}
@@ -46,10 +47,10 @@ func metadataTarget(c *gate.Call, at location, action string) (policy.Target, er
 }
 
 // currentMetadata returns the upstream's file: empty if there is none, and nil if it cannot be parsed.
-func currentMetadata(c *gate.Call, at location) (*descriptor, error) {
+func currentMetadata(c gate.Admitted, at location) (*descriptor, error) {
 	at.file = metadataFile
-	response, err := c.Download(c.NewRequest(http.MethodGet, at.url(c), nil, 0))
-	response, err = packages.Accepted(c, response, err)
+	response, err := c.GetFollowingRedirects(c.NewRequest(http.MethodGet, at.url(c.Call), nil, 0))
+	response, err = packages.Accepted(c.Call, response, err)
 	if packages.IsNotFound(err) {
 		return &descriptor{}, nil
 	}
@@ -66,7 +67,7 @@ func currentMetadata(c *gate.Call, at location) (*descriptor, error) {
 
 // putMetadata authorises what the file changes. Version ranges and plugin prefixes are resolved from
 // it, so to drop a version from it is as good as to delete that.
-func putMetadata(c *gate.Call, at location, next *descriptor, write packages.Write) error {
+func putMetadata(c gate.Admitted, at location, next *descriptor, write packages.Write) error {
 	return packages.WithLock(c, at.asGroup(), func() error {
 		current, err := currentMetadata(c, at)
 		if err != nil {
@@ -80,7 +81,7 @@ func putMetadata(c *gate.Call, at location, next *descriptor, write packages.Wri
 					metadataFile, denial.Quote(target.Version))
 			}
 		}
-		return write.Forward(c, targets[0], targets[1:]...)
+		return write.Forward(c, targets...)
 	})
 }
 

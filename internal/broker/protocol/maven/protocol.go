@@ -2,7 +2,6 @@
 package maven
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -11,11 +10,11 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/packages"
 	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
-	"github.com/postern-dev/postern/internal/route"
 )
 
 const (
@@ -25,103 +24,110 @@ const (
 
 // New returns the protocol.
 func New() *gate.Protocol {
-	on := route.New[packages.Handler]
 	return packages.Protocol{
 		Type: v1alpha1.TypeMaven,
 		Auth: upstream.Bearer,
-		Routes: route.Table[packages.Handler]{
-			on("GET HEAD", "/{path...}", withFile(ecosystem.Read, get)),
-			on("PUT", "/{path...}", withFile(ecosystem.Publish, put)),
-			on("DELETE", "/{path...}", withFile(ecosystem.Delete, remove)),
+		Routes: mux.Table{
+			mux.On("GET HEAD", "/{path...}", mayOnFile(ecosystem.Read), get),
+			mux.On("PUT", "/{path...}", mayOnFile(ecosystem.Publish), put),
+			mux.On("DELETE", "/{path...}", mayOnFile(ecosystem.Delete), remove),
 		},
-		Hint: hint,
-		Fail: fail,
+		Hint:   hint,
+		Refuse: refuse,
 	}.Gate()
 }
 
-func fail(c *gate.Call, f *packages.Failure) error {
-	body, err := json.Marshal(f.Problem())
-	if err != nil {
-		return err
-	}
-	return packages.FailInStatusLine(c, f, body)
+func refuse(c *gate.Call, f *packages.Failure) gate.Refusal {
+	return packages.InStatusLine(c, f, f.Problem())
 }
 
-// withFile decides from the path alone, so a refused caller's body is never asked for.
-func withFile(action string, serve func(*gate.Call, location, policy.Target) error) packages.Handler {
-	return func(c *gate.Call, vars route.Vars) error {
-		at, err := locate(strings.Split(vars["path"], "/"))
+// request is a call whose caller may do the route's action to a file.
+type request struct {
+	gate.Admitted
+	at     location
+	target policy.Target
+}
+
+// mayOnFile decides from the path alone, so a refused caller's body is never asked for.
+func mayOnFile(action string) mux.Access[request] {
+	return func(c *gate.Call, match mux.Match) (request, error) {
+		at, err := locate(strings.Split(match.Vars["path"], "/"))
 		if err != nil && action == ecosystem.Read {
 			// Maven probes for files such as .meta/prefixes.txt, and goes on only after a 404.
-			return packages.NoRoute(c, err.Error())
+			return request{}, mux.NotFound(c, err.Error())
 		}
 		if err != nil {
-			return packages.Malformed(err)
+			return request{}, packages.Malformed(err)
 		}
 		target := policy.Target{Name: at.name(), Version: at.version, Action: action}
 		if at.mayBeGroups() {
 			if target, err = metadataTarget(c, at, action); err != nil {
-				return err
+				return request{}, err
 			}
 		}
-		if _, err := c.Precheck(target); err != nil {
-			return err
-		}
-		return serve(c, at, target)
+		admitted, err := c.AdmitTo(target)
+		return request{admitted, at, target}, err
 	}
 }
 
 // url is built from the parts that are authorised, not from the request's path.
 func (l location) url(c *gate.Call) *url.URL { return packages.Under(c.Upstream.URL, l.segments()...) }
 
-func get(c *gate.Call, at location, target policy.Target) error {
-	return packages.Download(c, target.Name, func() error { return packages.Pass(c, at.url(c)) })
-}
-
-func remove(c *gate.Call, at location, target policy.Target) error {
-	return packages.Write{Method: http.MethodDelete, URL: at.url(c), Effect: gate.Writes}.Forward(c, target)
-}
-
-func put(c *gate.Call, at location, target policy.Target) error {
-	if at.isCompanion || at.isMetadata || strings.HasSuffix(at.file, ".pom") {
-		return putSmall(c, at, target)
-	}
-	body, err := c.Body(c.Upstream.MaxUpload)
+func get(r request) error {
+	permit, err := r.Authorize(gate.Reads, packages.Reading(r.target.Name))
 	if err != nil {
 		return err
 	}
-	content := packages.Body{Type: anyBytes, Content: c.HashArtifact(at.file, body), Size: c.Request.ContentLength}
-	return packages.Write{Method: http.MethodPut, URL: at.url(c), Body: content, Effect: gate.Publishes}.Forward(c, target)
+	if redirected, err := permit.RedirectToLink(); redirected || err != nil {
+		return err
+	}
+	return packages.Pass(permit, r.at.url(r.Call))
+}
+
+func remove(r request) error {
+	return packages.Write{Method: http.MethodDelete, URL: r.at.url(r.Call), Effect: gate.Writes}.Forward(r.Admitted, r.target)
+}
+
+func put(r request) error {
+	if r.at.isCompanion || r.at.isMetadata || strings.HasSuffix(r.at.file, ".pom") {
+		return putSmall(r)
+	}
+	body, err := r.Body(r.Upstream.MaxUpload)
+	if err != nil {
+		return err
+	}
+	content := packages.Body{Type: anyBytes, Content: r.HashArtifact(r.at.file, body), Size: r.Request.ContentLength}
+	return packages.Write{Method: http.MethodPut, URL: r.at.url(r.Call), Body: content, Effect: gate.Publishes}.Forward(r.Admitted, r.target)
 }
 
 // putSmall uploads a file that is held in memory: one that Postern looks into, or one that no rate limit counts.
-func putSmall(c *gate.Call, at location, target policy.Target) error {
+func putSmall(r request) error {
 	limit := int64(maxDescriptor)
-	if c.Upstream.MaxUpload > 0 {
-		limit = min(limit, c.Upstream.MaxUpload)
+	if r.Upstream.MaxUpload > 0 {
+		limit = min(limit, r.Upstream.MaxUpload)
 	}
-	body, err := c.Body(limit)
+	body, err := r.Body(limit)
 	if err != nil {
 		return err
 	}
-	text, err := io.ReadAll(c.HashArtifact(at.file, body))
+	text, err := io.ReadAll(r.HashArtifact(r.at.file, body))
 	if err != nil {
 		return err
 	}
-	write := packages.Write{Method: http.MethodPut, URL: at.url(c), Body: packages.Bytes(anyBytes, text), Effect: gate.Writes}
+	write := packages.Write{Method: http.MethodPut, URL: r.at.url(r.Call), Body: packages.Bytes(anyBytes, text), Effect: gate.Writes}
 	var metadata *descriptor
 	switch {
-	case at.isCompanion:
-	case at.isMetadata:
-		metadata, err = at.checkMetadata(text)
+	case r.at.isCompanion:
+	case r.at.isMetadata:
+		metadata, err = r.at.checkMetadata(text)
 	default:
-		write.Effect, err = gate.Publishes, at.checkPOM(text)
+		write.Effect, err = gate.Publishes, r.at.checkPOM(text)
 	}
 	if err != nil {
-		return packages.Malformed(fmt.Errorf("%s: %w", at.file, err))
+		return packages.Malformed(fmt.Errorf("%s: %w", r.at.file, err))
 	}
-	if metadata != nil && at.mayBeGroups() {
-		return putMetadata(c, at, metadata, write)
+	if metadata != nil && r.at.mayBeGroups() {
+		return putMetadata(r.Admitted, r.at, metadata, write)
 	}
-	return write.Forward(c, target)
+	return write.Forward(r.Admitted, r.target)
 }

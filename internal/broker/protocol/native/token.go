@@ -21,7 +21,7 @@ type oauthError string
 
 func (e oauthError) Error() string { return string(e) }
 
-func refuseAsOAuth(c *gate.Call, d *denial.Denial) {
+func refuseAsOAuth(_ *gate.Call, d *denial.Denial) gate.Refusal {
 	status, word := d.Status(), "invalid_request"
 	exact, named := errors.AsType[oauthError](d.Cause)
 	switch {
@@ -36,14 +36,14 @@ func refuseAsOAuth(c *gate.Call, d *denial.Denial) {
 	if status == http.StatusUnauthorized || status == http.StatusForbidden {
 		status = http.StatusBadRequest
 	}
-	_ = c.JSON(status, wire.OAuthError{Error: word, Description: d.Error()})
+	return gate.JSONRefusal(status, wire.OAuthError{Error: word, Description: d.Error()})
 }
 
 func readForm(c *gate.Call) (url.Values, error) {
 	if mediaType, _, _ := mime.ParseMediaType(c.Request.Header.Get("Content-Type")); mediaType != "application/x-www-form-urlencoded" {
 		return nil, denial.New(denial.BadRequest, "the body must be a form, of type application/x-www-form-urlencoded")
 	}
-	body, err := c.ReadBody(gate.SmallBody)
+	body, err := c.ReadSmallBody()
 	if err != nil {
 		return nil, err
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/packages"
 	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/policy"
@@ -22,72 +23,57 @@ const (
 	typeJSON     = "application/json"
 )
 
-// packageHandler serves a route of one package, whose name is valid.
-type packageHandler func(c *gate.Call, name string, vars route.Vars) error
-
 // New returns the protocol.
 func New() *gate.Protocol {
-	routes := route.Table[packages.Handler]{
-		route.New[packages.Handler]("GET", "/-/ping", ping),
-		route.New[packages.Handler]("GET", "/-/whoami", whoami),
-		route.New[packages.Handler]("GET", "/-/v1/search", search),
+	routes := mux.Table{
+		mux.Public("GET", "/-/ping", ping),
+		mux.On("GET", "/-/whoami", mux.Holds(""), whoami),
+		mux.On("GET", "/-/v1/search", mux.Lists, search),
 	}
 	// Clients write a scope's slash both encoded and not.
-	for _, name := range []string{"@{scope}/{name}", "{name/}"} {
-		on := func(methods, template string, serve packageHandler) {
-			routes = append(routes, route.New(methods, strings.Replace(template, "NAME", name, 1), withName(serve)))
-		}
-		on("POST", exchangePath+"token/exchange/package/NAME", exchange)
-		on("GET", "/-/package/NAME/visibility", visibility)
-		on("GET", "/-/package/NAME/dist-tags", listTags)
-		on("PUT POST", "/-/package/NAME/dist-tags/{tag}", addTag)
-		on("DELETE", "/-/package/NAME/dist-tags/{tag}", removeTag)
-		on("GET HEAD", "/NAME", getPackument)
-		on("PUT", "/NAME", publishOrDeprecate)
-		on("PUT", "/NAME/-rev/{rev}", unpublishVersions)
-		on("DELETE", "/NAME/-rev/{rev}", unpublishPackage)
-		on("GET HEAD", "/NAME/-/{file...}", getTarball)
-		on("DELETE", "/NAME/-/{file...}", deleteTarball)
-		on("GET HEAD", "/NAME/{version}", getManifest)
+	for _, name := range []string{"/@{scope}/{name}", "/{name/}"} {
+		routes = append(routes,
+			mux.Public("POST", exchangePath+"token/exchange/package"+name, exchange),
+			mux.Public("GET", "/-/package"+name+"/visibility", visibility),
+			mux.On("GET", "/-/package"+name+"/dist-tags", mux.Reads(packageInPath), listTags),
+			mux.On("PUT POST", "/-/package"+name+"/dist-tags/{tag}", mux.May(ecosystem.Publish, versionInBody(tagInPath)), addTag),
+			mux.On("DELETE", "/-/package"+name+"/dist-tags/{tag}", mux.May(ecosystem.Publish, tagInPath), removeTag),
+			mux.On("GET HEAD", name, mux.Reads(packageInPath), getPackument),
+			mux.On("PUT", name, mayPublishOrDeprecate, publishOrDeprecate),
+			mux.On("PUT", name+"/-rev/{rev}", mux.May(ecosystem.Delete, versionInBody(revisionInPath)), unpublishVersions),
+			mux.On("DELETE", name+"/-rev/{rev}", mux.May(ecosystem.Delete, revisionInPath), unpublishPackage),
+			mux.On("GET HEAD", name+"/-/{file...}", mux.Reads(tarballInPath), packages.Download(getTarball)),
+			mux.On("DELETE", name+"/-/{file...}", mux.May(ecosystem.Delete, tarballAndRevisionInPath), deleteTarball),
+			mux.On("GET HEAD", name+"/{version}", mux.Reads(manifestInPath), getManifest),
+		)
 	}
 	return packages.Protocol{
-		Type: v1alpha1.TypeNPM, RootPaths: []string{exchangePath}, Auth: upstream.Bearer, Routes: routes, Hint: hint, Fail: fail,
+		Type: v1alpha1.TypeNPM, RootPaths: []string{exchangePath}, Auth: upstream.Bearer, Routes: routes, Hint: hint, Refuse: refuse,
 	}.Gate()
 }
 
-func withName(serve packageHandler) packages.Handler {
-	return func(c *gate.Call, vars route.Vars) error {
-		name := vars["name"]
-		if scope := vars["scope"]; scope != "" {
-			name = "@" + scope + "/" + name
-		}
-		if name == "-" {
-			return packages.NoRoute(c, hint)
-		}
-		if _, err := c.Upstream.Ecosystem.Name(name); err != nil {
-			return packages.Malformed(err)
-		}
-		return serve(c, name, vars)
-	}
-}
-
-// fail sends no challenge with a 401, as npm would print that in place of the reason.
-func fail(c *gate.Call, f *packages.Failure) error {
+// refuse sends no challenge with a 401, as npm would print that in place of the reason.
+func refuse(c *gate.Call, f *packages.Failure) gate.Refusal {
 	// npm hides the body of a failed exchange, and of some 401s, but always prints this header.
 	if f.Status == http.StatusUnauthorized || strings.HasPrefix(c.Path, exchangePath) {
 		c.W.Header().Set("Npm-Notice", "Postern: "+f.Error())
 	}
-	return packages.ReplyJSON(c, f.Status, map[string]string{"error": f.Error(), "message": f.Error()})
+	return gate.JSONRefusal(f.Status, map[string]string{"error": f.Error(), "message": f.Error()})
 }
 
-func exchange(c *gate.Call, name string, _ route.Vars) error {
-	for _, base := range c.ExternalBases() {
-		c.Audiences = append(c.Audiences, "npm:"+strings.TrimSuffix(base.Host, ":"+base.Port()))
+func exchange(c *gate.Call, vars route.Vars) error {
+	target, err := packageInPath(c, vars)
+	if err != nil {
+		return err
 	}
-	c.NoteTarget(policy.Target{Name: name})
+	var audiences []string
+	for _, base := range c.ExternalBases() {
+		audiences = append(audiences, "npm:"+strings.TrimSuffix(base.Host, ":"+base.Port()))
+	}
+	c.NoteTarget(target)
 	// These are all of npm's actions. A refusal explains the first.
 	actions := []string{ecosystem.Publish, ecosystem.Read, ecosystem.Deprecate, ecosystem.Delete}
-	token, _, err := packages.Exchange(c, policy.ScopeEntry{Name: glob.Escape(name), Actions: actions})
+	token, _, err := packages.Exchange(c, policy.ScopeEntry{Name: glob.Escape(target.Name), Actions: actions}, audiences...)
 	if err != nil {
 		return err
 	}
@@ -96,7 +82,10 @@ func exchange(c *gate.Call, name string, _ route.Vars) error {
 
 // visibility never asks the upstream. For a package that is called public, npm signs provenance
 // unasked, and writes the package's name and repository to Sigstore's public log.
-func visibility(c *gate.Call, _ string, _ route.Vars) error {
+func visibility(c *gate.Call, vars route.Vars) error {
+	if _, err := packageInPath(c, vars); err != nil {
+		return err
+	}
 	c.Quiet()
 	return c.JSON(http.StatusOK, map[string]bool{"public": false})
 }
@@ -106,21 +95,14 @@ func ping(c *gate.Call, _ route.Vars) error {
 	return c.JSON(http.StatusOK, struct{}{})
 }
 
-func whoami(c *gate.Call, _ route.Vars) error {
-	if err := c.Admit(""); err != nil {
-		return err
+func whoami(c mux.Request) error {
+	if permit, err := c.PassThrough(); err == nil {
+		return packages.Pass(permit, packages.Under(c.Upstream.URL, "-", "whoami"))
 	}
-	if c.Passthrough() {
-		return packages.Pass(c, packages.Under(c.Upstream.URL, "-", "whoami"))
-	}
-	principal, err := c.Authenticate()
-	if err != nil {
-		return err
-	}
-	if d := principal.Recognise(c.Now()); d != nil {
+	if d := c.Principal().Recognise(c.Now()); d != nil {
 		return d
 	}
-	return packages.ReplyJSON(c, http.StatusOK, map[string]string{"username": principal.Claims.Text("sub")})
+	return packages.ReplyJSON(c.Call, http.StatusOK, map[string]string{"username": c.Principal().Claims.Text("sub")})
 }
 
 // packageURL is a package's document at the upstream, or something below it. A scope's slash is encoded.

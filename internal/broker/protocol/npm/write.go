@@ -5,66 +5,52 @@ import (
 	"io"
 	"net/http"
 	"net/url"
-	"regexp"
-	"strings"
 
 	"github.com/go-json-experiment/json"
 
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/packages"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
-	"github.com/postern-dev/postern/internal/route"
 )
 
 // maxPackument bounds a packument that is edited, which is done in memory.
 const maxPackument = 32 << 20
 
-var revisionText = regexp.MustCompile(`^\w[\w.-]{0,127}$`)
-
-func onAnyVersion(name, action string) policy.Target {
-	return policy.Target{Name: name, Action: action, AnyVersion: true}
-}
-
-// submit reads the document in a PUT, once the caller is known to hold a target.
-func submit(c *gate.Call, target policy.Target, receive packages.Receiver) (*submission, error) {
-	if _, err := c.Precheck(target); err != nil {
-		return nil, err
-	}
+// submit reads the document in a PUT.
+func submit(c mux.Request, receive packages.Receiver) (*submission, error) {
 	body, err := c.Body(c.Upstream.MaxUpload)
 	if err != nil {
 		return nil, err
 	}
-	s, err := readSubmission(target.Name, body, receive)
+	s, err := readSubmission(c.Target.Name, body, receive)
 	return s, packages.Malformed(err)
 }
 
 // publishOrDeprecate serves the one request that npm has for both.
-func publishOrDeprecate(c *gate.Call, name string, _ route.Vars) error {
-	target := onAnyVersion(name, ecosystem.Publish)
-	if deprecating := onAnyVersion(name, ecosystem.Deprecate); !c.Allows(target) && c.Allows(deprecating) {
-		target = deprecating
-	}
-	s, err := submit(c, target, packages.Receive(c))
+func publishOrDeprecate(c mux.Request) error {
+	name := c.Target.Name
+	s, err := submit(c, packages.Receive(c.Admitted))
 	if err != nil {
 		return err
 	}
 	if s.tarball == nil {
-		return edit(c, s, ecosystem.Deprecate, packageURL(c, name), func(p *packument) ([]string, error) { return p.deprecate(s) })
+		return edit(c.Admitted, s, ecosystem.Deprecate, packageURL(c.Call, name), func(p *packument) ([]string, error) { return p.deprecate(s) })
 	}
 	if err := s.checkRelease(); err != nil {
 		return packages.Malformed(err)
 	}
-	if err := packages.Inspect(c, s.checkContents); err != nil {
+	if err := packages.Inspect(c.Admitted, s.checkContents); err != nil {
 		return packages.Malformed(err)
 	}
-	write := packages.Write{Method: http.MethodPut, URL: packageURL(c, name), Body: s.rebuildRelease(c.Upstream.URL), Effect: gate.Publishes}
-	return forward(c, write, policy.Target{Name: name, Version: s.tarball.version, Action: ecosystem.Publish})
+	write := packages.Write{Method: http.MethodPut, URL: packageURL(c.Call, name), Body: s.rebuildRelease(c.Upstream.URL), Effect: gate.Publishes}
+	return forward(c.Admitted, write, policy.Target{Name: name, Version: s.tarball.version, Action: ecosystem.Publish})
 }
 
 // forward makes a write that an edit under way would otherwise undo.
-func forward(c *gate.Call, write packages.Write, target policy.Target) error {
+func forward(c gate.Admitted, write packages.Write, target policy.Target) error {
 	if _, err := c.Precheck(target); err != nil {
 		return err
 	}
@@ -72,7 +58,7 @@ func forward(c *gate.Call, write packages.Write, target policy.Target) error {
 }
 
 // edit applies a change to the upstream's own packument, and needs the action on each version that it touches.
-func edit(c *gate.Call, s *submission, action string, to *url.URL, change func(*packument) ([]string, error)) error {
+func edit(c gate.Admitted, s *submission, action string, to *url.URL, change func(*packument) ([]string, error)) error {
 	if len(s.deprecations) == 0 {
 		return denial.New(denial.BadRequest, "the document has no versions; owners and stars cannot be changed through Postern")
 	}
@@ -80,7 +66,7 @@ func edit(c *gate.Call, s *submission, action string, to *url.URL, change func(*
 		return err
 	}
 	return packages.WithLock(c, s.name, func() error {
-		from := packageURL(c, s.name)
+		from := packageURL(c.Call, s.name)
 		from.RawQuery = "write=true"
 		response, err := packages.Get(c, from, typeJSON)
 		if err != nil {
@@ -92,7 +78,7 @@ func edit(c *gate.Call, s *submission, action string, to *url.URL, change func(*
 		}
 		p, err := parsePackument(text)
 		if err != nil {
-			return packages.Unreadable(c, err)
+			return packages.Unreadable(c.Call, err)
 		}
 		versions, err := change(p)
 		if err != nil {
@@ -105,61 +91,36 @@ func edit(c *gate.Call, s *submission, action string, to *url.URL, change func(*
 		for i, version := range versions {
 			targets[i] = policy.Target{Name: s.name, Version: version, Action: action}
 		}
-		return packages.Write{Method: http.MethodPut, URL: to, Body: p.rebuild(), Effect: gate.Writes}.Forward(c, targets[0], targets[1:]...)
+		return packages.Write{Method: http.MethodPut, URL: to, Body: p.rebuild(), Effect: gate.Writes}.Forward(c, targets...)
 	})
 }
 
-func checkRevision(revision string) error {
-	if !revisionText.MatchString(revision) {
-		return denial.New(denial.BadRequest, "the path does not end in /-rev/ and a revision")
-	}
-	return nil
-}
-
-func unpublishVersions(c *gate.Call, name string, vars route.Vars) error {
-	revision := vars["rev"]
-	if err := checkRevision(revision); err != nil {
-		return err
-	}
-	s, err := submit(c, onAnyVersion(name, ecosystem.Delete), func(packages.Artifact, io.Reader) (*io.SectionReader, error) {
+func unpublishVersions(c mux.Request) error {
+	name, revision := c.Target.Name, c.Vars["rev"]
+	s, err := submit(c, func(packages.Artifact, io.Reader) (*io.SectionReader, error) {
 		return nil, errors.New("a tarball is published with no revision in the path")
 	})
 	if err != nil {
 		return err
 	}
-	return edit(c, s, ecosystem.Delete, packageURL(c, name, "-rev", revision), func(p *packument) ([]string, error) {
+	return edit(c.Admitted, s, ecosystem.Delete, packageURL(c.Call, name, "-rev", revision), func(p *packument) ([]string, error) {
 		return p.unpublish(s, revision)
 	})
 }
 
-func unpublishPackage(c *gate.Call, name string, vars route.Vars) error {
-	if err := checkRevision(vars["rev"]); err != nil {
-		return err
-	}
-	write := packages.Write{Method: http.MethodDelete, URL: packageURL(c, name, "-rev", vars["rev"]), Effect: gate.Writes}
-	return forward(c, write, policy.Target{Name: name, Action: ecosystem.Delete})
+func unpublishPackage(c mux.Request) error {
+	write := packages.Write{Method: http.MethodDelete, URL: packageURL(c.Call, c.Target.Name, "-rev", c.Vars["rev"]), Effect: gate.Writes}
+	return forward(c.Admitted, write, c.Target)
 }
 
-func deleteTarball(c *gate.Call, name string, vars route.Vars) error {
-	file, revision, _ := strings.Cut(vars["file"], "/-rev/")
-	if err := checkRevision(revision); err != nil {
-		return err
-	}
-	version, err := tarballVersion(file, name)
-	if err != nil {
-		return packages.Malformed(err)
-	}
-	write := packages.Write{Method: http.MethodDelete, URL: tarballURL(c, name, file, "-rev", revision), Effect: gate.Writes}
-	return forward(c, write, policy.Target{Name: name, Version: version, Action: ecosystem.Delete})
+func deleteTarball(c mux.Request) error {
+	file, revision := cutRevision(c.Vars["file"])
+	write := packages.Write{Method: http.MethodDelete, URL: tarballURL(c.Call, c.Target.Name, file, "-rev", revision), Effect: gate.Writes}
+	return forward(c.Admitted, write, c.Target)
 }
 
-func addTag(c *gate.Call, name string, vars route.Vars) error {
-	if err := checkTag(vars["tag"]); err != nil {
-		return err
-	}
-	if _, err := c.Precheck(onAnyVersion(name, ecosystem.Publish)); err != nil {
-		return err
-	}
+func addTag(c mux.Request) error {
+	name := c.Target.Name
 	text, err := c.ReadBody(maxWord)
 	if err != nil {
 		return err
@@ -172,14 +133,11 @@ func addTag(c *gate.Call, name string, vars route.Vars) error {
 		return err
 	}
 	body := packages.Bytes(typeJSON, []byte(`"`+version+`"`))
-	write := packages.Write{Method: http.MethodPut, URL: tagsURL(c, name, vars["tag"]), Body: body, Effect: gate.Writes}
-	return forward(c, write, policy.Target{Name: name, Version: version, Action: ecosystem.Publish})
+	write := packages.Write{Method: http.MethodPut, URL: tagsURL(c.Call, name, c.Vars["tag"]), Body: body, Effect: gate.Writes}
+	return forward(c.Admitted, write, policy.Target{Name: name, Version: version, Action: ecosystem.Publish})
 }
 
-func removeTag(c *gate.Call, name string, vars route.Vars) error {
-	if err := checkTag(vars["tag"]); err != nil {
-		return err
-	}
-	write := packages.Write{Method: http.MethodDelete, URL: tagsURL(c, name, vars["tag"]), Effect: gate.Writes}
-	return forward(c, write, policy.Target{Name: name, Action: ecosystem.Publish})
+func removeTag(c mux.Request) error {
+	write := packages.Write{Method: http.MethodDelete, URL: tagsURL(c.Call, c.Target.Name, c.Vars["tag"]), Effect: gate.Writes}
+	return forward(c.Admitted, write, c.Target)
 }

@@ -22,7 +22,6 @@ var errInsufficientScope = denial.New(denial.NotGranted, "the token was not issu
 
 // identify authenticates the caller. Besides the token server's tokens, the proxy takes whatever any other route does.
 func (c *call) identify() error {
-	c.Use = c.use()
 	shown, err := c.Credential()
 	if err != nil {
 		return err
@@ -31,7 +30,7 @@ func (c *call) identify() error {
 		return c.openLogin(sealed)
 	}
 	s := c.Session()
-	if s == nil || s.Use != c.Use {
+	if s == nil || s.Use != serviceOf(c.Upstream) {
 		return nil
 	}
 	c.token = &registryToken{}
@@ -59,25 +58,23 @@ func (c *call) checkToken(n need) error {
 	}
 }
 
-// precheck decides an action on the route's repository, before a body is read or the upstream asked.
-func (c *call) precheck(action string, target policy.Target) error {
+// admitTo decides an action on the route's repository, before a body is read or the upstream asked.
+func (c *call) admitTo(action string, target policy.Target) (gate.Admitted, error) {
 	c.NoteTarget(target)
 	if err := c.checkToken(repositoryNeed(target.Name, action)); err != nil {
-		return err
+		return gate.Admitted{}, err
 	}
-	_, err := c.Precheck(target)
-	return err
+	return c.AdmitTo(target)
 }
 
 // authorize decides an action on the route's repository that concerns no tag.
-func (c *call) authorize(action string, effect gate.Effect) error {
+func (c *call) authorize(effect gate.Effect, action string) (gate.Permit, error) {
 	n := repositoryNeed(c.route.name, action)
 	c.NoteTarget(n.target())
 	if err := c.checkToken(n); err != nil {
-		return err
+		return gate.Permit{}, err
 	}
-	_, err := c.Authorize(n.target(), effect)
-	return err
+	return c.Authorize(effect, n.target())
 }
 
 // needs lists what a client should ask the token server for, to make this request.
@@ -104,7 +101,7 @@ func pushNeeds(name string) []need {
 
 // challenge tells a client where to get a token. The realm is on the registry's own origin, as crane insists.
 func (c *call) challenge(d *denial.Denial) {
-	text := fmt.Sprintf("Bearer realm=%q,service=%q", c.BaseURL()+tokenPath, c.use())
+	text := fmt.Sprintf("Bearer realm=%q,service=%q", c.BaseURL()+tokenPath, serviceOf(c.Upstream))
 	if scopes := accessTo(c.needs()).scopes(); len(scopes) > 0 {
 		text += fmt.Sprintf(",scope=%q", strings.Join(scopes, " "))
 	}

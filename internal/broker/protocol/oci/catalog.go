@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"strconv"
 
+	"github.com/postern-dev/postern/internal/broker/gate"
 	"github.com/postern-dev/postern/internal/denial"
 )
 
@@ -16,10 +17,7 @@ const (
 
 // catalog lists the repositories that the caller may pull. It reads on until a page is full, and its
 // link never names a hidden repository.
-func (c *call) catalog() error {
-	if err := c.admitToCatalog(); err != nil {
-		return err
-	}
+func (c *call) catalog(admitted gate.Admitted) error {
 	size := min(c.query.n, listPageSize)
 	if size < 0 {
 		size = defaultCatalogSize
@@ -29,7 +27,7 @@ func (c *call) catalog() error {
 	if err != nil {
 		return err
 	}
-	visible, next, err := c.readCatalog(query, size)
+	visible, next, err := c.readCatalog(admitted, query, size)
 	if err != nil {
 		return err
 	}
@@ -41,22 +39,22 @@ func (c *call) catalog() error {
 	return c.JSON(http.StatusOK, listing{Repositories: visible})
 }
 
-func (c *call) admitToCatalog() error {
+func (c *call) mayList() (gate.Admitted, error) {
 	if shown, _ := c.Credential(); shown.Text.IsZero() {
 		// Some clients sign in only when challenged, and would take the public part for the whole.
-		return denial.New(denial.MissingCredential, "the catalog needs a token; an anonymous one lists what is public")
+		return gate.Admitted{}, denial.New(denial.MissingCredential, "the catalog needs a token; an anonymous one lists what is public")
 	}
 	if err := c.checkToken(catalogNeed); err != nil {
-		return err
+		return gate.Admitted{}, err
 	}
 	return c.AdmitToList()
 }
 
 // readCatalog returns up to size names, and Postern's query for the next page if there may be one.
-func (c *call) readCatalog(query string, size int) (visible []string, next url.Values, err error) {
+func (c *call) readCatalog(admitted gate.Admitted, query string, size int) (visible []string, next url.Values, err error) {
 	visible = []string{}
 	for pages := 1; size > 0; pages++ {
-		page, rest, err := c.list(c.route, query, catalogNeed)
+		page, rest, err := c.list(admitted, c.route, query, catalogNeed)
 		if err != nil {
 			return nil, nil, err
 		}

@@ -59,11 +59,16 @@ type errorEntry struct {
 	Message string    `json:"message"`
 }
 
-func refuse(c *gate.Call, d *denial.Denial) {
+func refuse(c *gate.Call, d *denial.Denial) gate.Refusal {
 	if methods, ok := errors.AsType[allowedMethods](d.Cause); ok {
 		c.W.Header().Set("Allow", string(methods))
 	}
-	_ = c.JSON(d.Status(), errorReply{[]errorEntry{{codeOf(d), d.Error()}}})
+	refusal := gate.JSONRefusal(d.Status(), errorReply{[]errorEntry{{codeOf(d), d.Error()}}})
+	// The proxy's challenge names the scopes that the request needs, and is set by call.challenge.
+	if c.Path == tokenPath {
+		refusal.Challenge = gate.BasicChallenge
+	}
+	return refusal
 }
 
 func codeOf(d *denial.Denial) errorCode {

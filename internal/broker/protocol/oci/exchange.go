@@ -53,7 +53,7 @@ func (c *call) noteScope(needs []need) {
 }
 
 func (c *call) terms(needs []need) gate.Terms {
-	terms := gate.Terms{Use: c.use(), Scope: policy.Scope{}, MayBeEmpty: true, MayBeAnonymous: true}
+	terms := gate.Terms{Use: serviceOf(c.Upstream), Scope: policy.Scope{}, MayBeEmpty: true, MayBeAnonymous: true}
 	if c.Upstream.DirectTokens() {
 		terms.TTL = directTokenLife
 	}

@@ -1,7 +1,6 @@
 package oci_test
 
 import (
-	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -152,10 +151,6 @@ func read[T any](t *testing.T, text string) (value T) {
 func (h *harness) registryToken(credential string, scopes ...string) issued {
 	h.t.Helper()
 	return read[issued](h.t, h.get(credential, "/token?"+url.Values{"scope": scopes}.Encode()).Want(h.t, http.StatusOK, "").Body)
-}
-
-func basic(username, password string) string {
-	return "Basic " + base64.StdEncoding.EncodeToString([]byte(username+":"+password))
 }
 
 func want[T comparable](t *testing.T, what string, got, want T) {

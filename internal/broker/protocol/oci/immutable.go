@@ -10,6 +10,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/postern-dev/postern/internal/broker/gate"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
@@ -33,8 +34,8 @@ func (c *call) immutable(tag string) bool {
 }
 
 // underLock runs a check under the repository's lock. If it passes, the lock is held until release is called.
-func (c *call) underLock(check func() error) (release func(), err error) {
-	if release, err = c.Lock(c.route.name, lockLife); err != nil {
+func (c *call) underLock(admitted gate.Admitted, check func() error) (release func(), err error) {
+	if release, err = admitted.Lock(c.route.name, lockLife); err != nil {
 		return nil, err
 	}
 	if err := check(); err != nil {
@@ -45,14 +46,14 @@ func (c *call) underLock(check func() error) (release func(), err error) {
 }
 
 // guardTags refuses to move an immutable tag to a manifest with another SHA-256 digest.
-func (c *call) guardTags(tags []string, digest string) (release func(), err error) {
+func (c *call) guardTags(admitted gate.Admitted, tags []string, digest string) (release func(), err error) {
 	tags = slices.DeleteFunc(slices.Clone(tags), func(tag string) bool { return !c.immutable(tag) })
 	if len(tags) == 0 {
 		return func() {}, nil
 	}
-	return c.underLock(func() error {
+	return c.underLock(admitted, func() error {
 		for _, tag := range tags {
-			manifest, found, err := c.fetchManifest(route{tag: tag})
+			manifest, found, err := c.fetchManifest(admitted, route{tag: tag})
 			if err != nil {
 				return err
 			}
@@ -65,19 +66,20 @@ func (c *call) guardTags(tags []string, digest string) (release func(), err erro
 }
 
 // guardDeletion refuses to delete an immutable tag, or anything that one is made of.
-func (c *call) guardDeletion() (release func(), err error) {
+func (c *call) guardDeletion(admitted gate.Admitted) (release func(), err error) {
 	switch {
 	case c.route.tag != "" && c.immutable(c.route.tag):
 		return nil, denial.New(denial.NotGranted, "the tag %q of %s is immutable", c.route.tag, c.route.name)
 	case c.route.tag != "" || len(c.Upstream.ImmutableTags) == 0:
 		return func() {}, nil
 	}
-	return c.underLock((&search{call: c, seen: map[string]bool{}, deadline: c.Now().Add(lockLife / 2)}).run)
+	return c.underLock(admitted, (&search{call: c, admitted: admitted, seen: map[string]bool{}, deadline: c.Now().Add(lockLife / 2)}).run)
 }
 
 // search looks for the route's digest behind the repository's immutable tags.
 type search struct {
 	*call
+	admitted gate.Admitted
 	seen     map[string]bool
 	lookups  int
 	deadline time.Time
@@ -95,7 +97,7 @@ func (s *search) run() error {
 		if err := s.spend(); err != nil {
 			return err
 		}
-		page, next, err := s.list(route{endpoint: tagsEndpoint, name: s.route.name}, query, repositoryNeed(s.route.name, pullAction))
+		page, next, err := s.list(s.admitted, route{endpoint: tagsEndpoint, name: s.route.name}, query, repositoryNeed(s.route.name, pullAction))
 		if err != nil {
 			return err
 		}
@@ -125,7 +127,7 @@ func (s *search) reaches(reference route) (bool, error) {
 	if err := s.spend(); err != nil {
 		return false, err
 	}
-	manifest, found, err := s.fetchManifest(reference)
+	manifest, found, err := s.fetchManifest(s.admitted, reference)
 	if err != nil || !found {
 		return false, err
 	}
@@ -153,12 +155,12 @@ func (s *search) reaches(reference route) (bool, error) {
 }
 
 // fetchManifest reads a manifest of the route's repository. Only a 404 says that there is none.
-func (c *call) fetchManifest(reference route) (manifest []byte, found bool, err error) {
+func (c *call) fetchManifest(admitted gate.Admitted, reference route) (manifest []byte, found bool, err error) {
 	reference.endpoint, reference.name = manifestEndpoint, c.route.name
 	request := c.newRequest(http.MethodGet, reference, "")
 	request.Header.Set("Accept", everyManifestType)
 	// With the scope of a push, a repository that is yet to be made answers 404 everywhere.
-	response, err := c.send(request, pushNeeds(c.route.name)...)
+	response, err := c.get(admitted, request, pushNeeds(c.route.name)...)
 	switch {
 	case err != nil:
 		return nil, false, err

@@ -22,34 +22,41 @@ import (
 // maxManifest is what the specification asks a registry to take, and all that distribution does.
 const maxManifest = 4 << 20
 
-func (c *call) putManifest() error {
-	mediaType, err := manifestType(c.Request.Header.Get("Content-Type"))
-	if err != nil {
-		return err
+// manifestPut is a PUT of a manifest, whose caller may set each of its tags.
+type manifestPut struct {
+	gate.Admitted
+	mediaType string
+	tags      []string
+}
+
+func (c *call) mayPutManifest() (put manifestPut, err error) {
+	if put.mediaType, err = manifestType(c.Request.Header.Get("Content-Type")); err != nil {
+		return put, err
 	}
-	tags := c.query.tags
-	if c.route.tag != "" && !slices.Contains(tags, c.route.tag) {
-		tags = append([]string{c.route.tag}, tags...)
+	if put.tags = c.query.tags; c.route.tag != "" && !slices.Contains(put.tags, c.route.tag) {
+		put.tags = append([]string{c.route.tag}, put.tags...)
 	}
-	targets := c.publishTargets(tags)
-	for _, target := range targets {
-		if err := c.precheck(pushAction, target); err != nil {
-			return err
+	for _, target := range c.publishTargets(put.tags) {
+		if put.Admitted, err = c.admitTo(pushAction, target); err != nil {
+			break
 		}
 	}
-	manifest, digest, err := c.readManifest()
+	return put, err
+}
+
+func (c *call) putManifest(put manifestPut) error {
+	manifest, digest, err := c.readManifest(put.Admitted)
 	if err != nil {
 		return err
 	}
-	release, err := c.guardTags(tags, digest)
+	release, err := c.guardTags(put.Admitted, put.tags, digest)
 	if err != nil {
 		return err
 	}
 	defer release()
-	for _, target := range targets {
-		if _, err := c.Authorize(target, gate.Publishes); err != nil {
-			return err
-		}
+	permit, err := c.Authorize(gate.Publishes, c.publishTargets(put.tags)...)
+	if err != nil {
+		return err
 	}
 
 	var body io.Reader = manifest.Reader()
@@ -57,8 +64,8 @@ func (c *call) putManifest() error {
 		body = bytes.NewReader(small)
 	}
 	request := c.NewRequest(http.MethodPut, registryauth.URL(c.Upstream, c.route.path(), c.query.encode()), body, manifest.Size())
-	request.Header.Set("Content-Type", mediaType)
-	response, err := c.send(request, c.needs()...)
+	request.Header.Set("Content-Type", put.mediaType)
+	response, err := c.send(permit, request, c.needs()...)
 	if err != nil {
 		return err
 	}
@@ -94,16 +101,16 @@ func manifestType(header string) (string, error) {
 }
 
 // readManifest spools the request's body, and returns its SHA-256 digest.
-func (c *call) readManifest() (*spool.File, string, error) {
+func (c *call) readManifest(admitted gate.Admitted) (*spool.File, string, error) {
 	limit := int64(maxManifest)
 	if c.Upstream.MaxUpload > 0 {
 		limit = min(limit, c.Upstream.MaxUpload)
 	}
-	body, err := c.Body(limit)
+	body, err := admitted.Body(limit)
 	if err != nil {
 		return nil, "", err
 	}
-	file, hash := c.Spool(), sha256.New()
+	file, hash := admitted.Spool(), sha256.New()
 	if _, err := upstream.Copy(io.MultiWriter(file, hash), body); err != nil {
 		return nil, "", err
 	}
@@ -116,24 +123,28 @@ func (c *call) readManifest() (*spool.File, string, error) {
 	return file, digest, nil
 }
 
-// delete removes a tag, a manifest or a blob. A digest may stand behind any tag, so it takes a grant with no limit on versions.
-func (c *call) delete() error {
-	target := policy.Target{Name: c.route.name, Action: ecosystem.Delete, Version: c.route.tag}
-	if err := c.precheck(deleteAction, target); err != nil {
-		return err
-	}
-	release, err := c.guardDeletion()
+// deleteTarget has no version for a digest. That may stand behind any tag, so it takes a grant with no limit on versions.
+func (c *call) deleteTarget() policy.Target {
+	return policy.Target{Name: c.route.name, Action: ecosystem.Delete, Version: c.route.tag}
+}
+
+func (c *call) mayDelete() (gate.Admitted, error) { return c.admitTo(deleteAction, c.deleteTarget()) }
+
+// delete removes a tag, a manifest or a blob.
+func (c *call) delete(admitted gate.Admitted) error {
+	release, err := c.guardDeletion(admitted)
 	if err != nil {
 		return err
 	}
 	defer release()
 	c.NoteArtifact(c.route.digest, "")
-	if _, err := c.Authorize(target, gate.Writes); err != nil {
+	permit, err := c.Authorize(gate.Writes, c.deleteTarget())
+	if err != nil {
 		return err
 	}
 	// Pulp knows no delete scope and wants push; others want delete.
 	needs := append(pushNeeds(c.route.name), repositoryNeed(c.route.name, deleteAction))
-	response, err := c.send(c.newRequest(http.MethodDelete, c.route, ""), needs...)
+	response, err := c.send(permit, c.newRequest(http.MethodDelete, c.route, ""), needs...)
 	if err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"time"
 
+	"github.com/postern-dev/postern/internal/broker/gate"
 	"github.com/postern-dev/postern/internal/denial"
 )
 
@@ -69,8 +70,8 @@ type listing struct {
 }
 
 // list reads one page for Postern's own use. next is nil after the last. An unknown repository has no tags.
-func (c *call) list(at route, query string, n need) (page listing, next url.Values, err error) {
-	response, err := c.send(c.newRequest(http.MethodGet, at, query), n)
+func (c *call) list(admitted gate.Admitted, at route, query string, n need) (page listing, next url.Values, err error) {
+	response, err := c.get(admitted, c.newRequest(http.MethodGet, at, query), n)
 	switch {
 	case err != nil:
 		return page, nil, err

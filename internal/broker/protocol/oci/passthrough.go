@@ -30,10 +30,6 @@ type login struct {
 	Pushing       bool   `json:"pushing,omitempty"`
 }
 
-func basic(username, password string) string {
-	return "Basic " + base64.StdEncoding.EncodeToString([]byte(username+":"+password))
-}
-
 // useAuthorization makes the call authenticate as if it had come with that header.
 func (c *call) useAuthorization(value string) {
 	_, text, isBasic := (&http.Request{Header: http.Header{"Authorization": {value}}}).BasicAuth()
@@ -61,10 +57,11 @@ func (c *call) issueLogin(asked []need) error {
 
 // checkLogin asks the upstream, so that docker login fails on a wrong password.
 func (c *call) checkLogin() error {
-	if err := c.Admit(""); err != nil {
+	admitted, err := c.Admit("")
+	if err != nil {
 		return err
 	}
-	response, err := c.send(c.newRequest(http.MethodGet, route{}, ""))
+	response, err := c.get(admitted, c.newRequest(http.MethodGet, route{}, ""))
 	if err != nil {
 		return err
 	}

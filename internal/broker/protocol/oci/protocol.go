@@ -21,9 +21,18 @@ func New() *gate.Protocol {
 	return &gate.Protocol{
 		Type:      v1alpha1.TypeOCI,
 		RootPaths: []string{"/v2", "/v2/", tokenPath, certificatePath},
+		Login:     loginFor,
 		Serve:     func(c *gate.Call) error { return (&call{Call: c, registries: registries}).serve() },
 		Refuse:    refuse,
 	}
+}
+
+// loginFor has the proxy take the token server's tokens, besides what every route takes.
+func loginFor(r gate.Route) gate.Login {
+	if r.Path == tokenPath {
+		return gate.Login{}
+	}
+	return gate.Login{Use: serviceOf(r.Upstream)}
 }
 
 // call is a request to the token server or the proxy.
@@ -58,31 +67,12 @@ func (c *call) serve() error {
 		return err
 	}
 	if err = c.identify(); err == nil {
-		err = c.proxy()
+		err = operationFor(c.route.endpoint, c.Request.Method).serve(c)
 	}
 	if err != nil && denial.From(err).Status() == http.StatusUnauthorized {
 		c.challenge(denial.From(err))
 	}
 	return err
-}
-
-func (c *call) proxy() error {
-	switch method := c.Request.Method; {
-	case c.route.endpoint == pingEndpoint:
-		return c.ping()
-	case c.route.endpoint == catalogEndpoint:
-		return c.catalog()
-	case c.route.endpoint == newUploadEndpoint:
-		return c.startUpload()
-	case c.route.endpoint == uploadEndpoint:
-		return c.continueUpload()
-	case method == http.MethodPut:
-		return c.putManifest()
-	case method == http.MethodDelete:
-		return c.delete()
-	default:
-		return c.pull()
-	}
 }
 
 func (c *call) ping() error {
@@ -99,8 +89,7 @@ func (c *call) ping() error {
 		c.Quiet()
 		c.challenge(d)
 		c.W.Header().Set(denial.Header, string(d.Code))
-		refuse(c.Call, d)
-		return nil
+		return c.Refuse(refuse(c.Call, d))
 	default:
 		if d := principal.Recognise(c.Now()); d != nil {
 			return d

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/issuer"
@@ -96,7 +97,7 @@ func TestRequestsAreBuiltAfresh(t *testing.T) {
 		reply := h.do(method, path, "", smuggled...)
 		got := h.upstream.last(t)
 		want(t, request, got.method+" "+got.uri, method+" "+uri)
-		want(t, "Authorization", got.header.Get("Authorization"), basic("robot", password))
+		want(t, "Authorization", got.header.Get("Authorization"), upstream.Basic("robot", password))
 		for name := range maps.Keys(got.header) {
 			if !slices.Contains([]string{"Authorization", "User-Agent", "Content-Length", "Content-Type"}, name) {
 				t.Errorf("%s: the upstream got %s", request, name)

@@ -7,26 +7,28 @@ import (
 	"github.com/postern-dev/postern/internal/denial"
 )
 
-// pull serves manifests, blobs, tags and referrers.
-func (c *call) pull() error {
+func (c *call) mayPull() (gate.Permit, error) {
 	if err := checkDownloadRange(c.Request.Header["Range"]); err != nil {
-		return err
+		return gate.Permit{}, err
 	}
-	if err := c.authorize(pullAction, gate.Reads); err != nil {
-		// A push starts with HEAD, whose reply cannot say why. "Not here" sends the client on to the
-		// upload, which is either allowed or refused in words.
-		if d := denial.From(err); c.pushing && c.Request.Method == http.MethodHead && d.Status() == http.StatusForbidden {
-			return d.WithStatus(http.StatusNotFound)
-		}
-		return err
+	permit, err := c.authorize(gate.Reads, pullAction)
+	// A push starts with HEAD, whose reply has no body to say why it is refused. A 404 sends the client on
+	// to the upload, which is either allowed or refused in words.
+	if err != nil && c.pushing && c.Request.Method == http.MethodHead && denial.From(err).Status() == http.StatusForbidden {
+		err = denial.From(err).WithStatus(http.StatusNotFound)
 	}
+	return permit, err
+}
+
+// pull serves manifests, blobs, tags and referrers.
+func (c *call) pull(permit gate.Permit) error {
 	query, err := c.pageQuery()
 	if err != nil {
 		return err
 	}
 	request := c.newRequest(c.Request.Method, c.route, query)
 	c.CopyHeaders(request, gate.DownloadHeaders...)
-	response, err := c.send(request, c.needs()...)
+	response, err := c.send(permit, request, c.needs()...)
 	if err != nil {
 		return err
 	}

@@ -1,9 +1,7 @@
 package oci
 
 import (
-	"net/http"
 	"regexp"
-	"slices"
 	"strings"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
@@ -24,17 +22,6 @@ const (
 	newUploadEndpoint
 	uploadEndpoint
 )
-
-var endpointMethods = map[endpoint][]string{
-	pingEndpoint:      {http.MethodGet, http.MethodHead},
-	catalogEndpoint:   {http.MethodGet},
-	tagsEndpoint:      {http.MethodGet},
-	referrersEndpoint: {http.MethodGet},
-	manifestEndpoint:  {http.MethodGet, http.MethodHead, http.MethodPut, http.MethodDelete},
-	blobEndpoint:      {http.MethodGet, http.MethodHead, http.MethodDelete},
-	newUploadEndpoint: {http.MethodPost},
-	uploadEndpoint:    {http.MethodGet, http.MethodPatch, http.MethodPut, http.MethodDelete},
-}
 
 var (
 	tagPattern    = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9_.-]{0,127}$`)
@@ -67,8 +54,8 @@ func parseRoute(method, escapedPath string) (route, error) {
 			return route{}, err
 		}
 	}
-	if !slices.Contains(endpointMethods[r.endpoint], method) {
-		return route{}, wrongMethod(endpointMethods[r.endpoint]...)
+	if operationFor(r.endpoint, method) == nil {
+		return route{}, wrongMethod(methodsOf(r.endpoint)...)
 	}
 	return r, nil
 }

@@ -8,9 +8,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/postern-dev/postern/internal/broker/gate"
 	"github.com/postern-dev/postern/internal/broker/session"
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy"
 )
 
 // tokenReply serves both verbs: some clients read only token, others only access_token.
@@ -23,19 +24,11 @@ type tokenReply struct {
 	IssuedAt    string `json:"issued_at"`
 }
 
-// use is the audience of the upstream's tokens, which the Docker protocol calls the service.
-func (c *call) use() session.Use { return session.Use(c.Upstream.Name) }
+// serviceOf is the audience of an upstream's tokens, which the Docker protocol calls the service.
+func serviceOf(u *policy.Upstream) session.Use { return session.Use(u.Name) }
 
 func (c *call) serveToken() error {
 	c.W.Header().Set("Cache-Control", "no-store")
-	err := c.issueToken()
-	if err != nil && denial.From(err).Status() == http.StatusUnauthorized {
-		c.W.Header().Set("WWW-Authenticate", `Basic realm="postern"`)
-	}
-	return err
-}
-
-func (c *call) issueToken() error {
 	form, err := c.readTokenRequest()
 	if err != nil {
 		return err
@@ -87,7 +80,7 @@ func (c *call) readTokenRequest() (url.Values, error) {
 	if mediaType, _, _ := mime.ParseMediaType(c.Request.Header.Get("Content-Type")); mediaType != formType {
 		return nil, invalid(codeUnsupported, "a POST for a token must be of type %s", formType)
 	}
-	body, err := c.ReadBody(gate.SmallBody)
+	body, err := c.ReadSmallBody()
 	if err != nil {
 		return nil, err
 	}
@@ -97,7 +90,7 @@ func (c *call) readTokenRequest() (url.Values, error) {
 	}
 	switch grant := form.Get("grant_type"); {
 	case grant == "password" && form.Get("password") != "":
-		c.useAuthorization(basic(form.Get("username"), form.Get("password")))
+		c.useAuthorization(upstream.Basic(form.Get("username"), form.Get("password")))
 	case grant == "refresh_token":
 		// This is how clients send an identity token, or a password with no username.
 		c.UseToken(form.Get("refresh_token"))

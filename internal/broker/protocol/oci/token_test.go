@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
@@ -59,8 +60,8 @@ func TestTokenHoldsTheOverlapByEveryVerb(t *testing.T) {
 		return values
 	}
 	for how, reply := range map[string]testkit.Reply{
-		"GET":            h.doAs("", http.MethodGet, "/token?"+form().Encode(), "", "Authorization", basic("ci", h.token)),
-		"GET, a session": h.doAs("", http.MethodGet, "/token?"+form().Encode(), "", "Authorization", basic("ci", h.Session(t, h.token))),
+		"GET":            h.doAs("", http.MethodGet, "/token?"+form().Encode(), "", "Authorization", upstream.Basic("ci", h.token)),
+		"GET, a session": h.doAs("", http.MethodGet, "/token?"+form().Encode(), "", "Authorization", upstream.Basic("ci", h.Session(t, h.token))),
 		"POST":           h.postToken(form("grant_type", "password", "username", "ci", "password", h.token, "access_type", "offline")),
 		"POST, no user":  h.postToken(form("grant_type", "refresh_token", "refresh_token", h.token)),
 	} {

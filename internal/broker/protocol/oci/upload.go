@@ -27,30 +27,36 @@ type upload struct {
 
 func (c *call) uploadPurpose() string { return "oci upload\x00" + c.route.name }
 
-func (c *call) startUpload() error {
+func (c *call) mayPush() (gate.Admitted, error) {
+	return c.admitTo(pushAction, repositoryNeed(c.route.name, pushAction).target())
+}
+
+func (c *call) mayStartUpload() (gate.Admitted, error) {
+	if c.Request.ContentLength > 0 && c.query.digest == "" {
+		return gate.Admitted{}, invalid(codeDigestInvalid, "a POST with a blob in it needs the parameter digest")
+	}
+	return c.mayPush()
+}
+
+func (c *call) startUpload(admitted gate.Admitted) error {
 	whole := c.query.digest != "" && c.Request.ContentLength != 0
-	if c.Request.ContentLength > 0 && !whole {
-		return invalid(codeDigestInvalid, "a POST with a blob in it needs the parameter digest")
-	}
-	if err := c.precheck(pushAction, repositoryNeed(c.route.name, pushAction).target()); err != nil {
-		return err
-	}
 	if err := c.checkMount(); err != nil {
 		return err
 	}
 	var blob io.Reader
 	if whole {
 		var err error
-		if blob, err = c.blobBody(upload{}); err != nil {
+		if blob, err = c.blobBody(admitted, upload{}); err != nil {
 			return err
 		}
 	}
-	if err := c.authorize(pushAction, gate.Writes); err != nil {
+	permit, err := c.authorize(gate.Writes, pushAction)
+	if err != nil {
 		return err
 	}
 
 	start := query{n: -1, mount: c.query.mount, from: c.query.from, digestAlgorithm: c.query.digestAlgorithm}
-	response, err := c.send(c.newRequest(http.MethodPost, c.route, start.encode()), c.needs()...)
+	response, err := c.send(permit, c.newRequest(http.MethodPost, c.route, start.encode()), c.needs()...)
 	switch {
 	case err != nil:
 		return err
@@ -65,7 +71,7 @@ func (c *call) startUpload() error {
 	if err != nil {
 		return err
 	}
-	return c.sendToUpload(http.MethodPut, started, blob)
+	return c.sendToUpload(permit, http.MethodPut, started, blob)
 }
 
 // checkMount turns a mount into an ordinary upload unless it names a source that the caller may
@@ -78,7 +84,7 @@ func (c *call) checkMount() error {
 			return err
 		}
 		if err == nil && c.Allows(source.target()) {
-			if _, err := c.Authorize(source.target(), gate.Reads); err == nil {
+			if _, err := c.Authorize(gate.Reads, source.target()); err == nil {
 				return nil
 			}
 		}
@@ -87,11 +93,8 @@ func (c *call) checkMount() error {
 	return nil
 }
 
-func (c *call) continueUpload() error {
+func (c *call) continueUpload(admitted gate.Admitted) error {
 	method := c.Request.Method
-	if err := c.precheck(pushAction, repositoryNeed(c.route.name, pushAction).target()); err != nil {
-		return err
-	}
 	var current upload
 	plain, err := c.Open(c.uploadPurpose(), c.route.handle)
 	if err != nil || json.Unmarshal(plain, &current) != nil {
@@ -99,7 +102,7 @@ func (c *call) continueUpload() error {
 	}
 	var chunk io.Reader
 	if method == http.MethodPatch || method == http.MethodPut {
-		if chunk, err = c.blobBody(current); err != nil {
+		if chunk, err = c.blobBody(admitted, current); err != nil {
 			return err
 		}
 	}
@@ -107,32 +110,33 @@ func (c *call) continueUpload() error {
 	if method == http.MethodGet {
 		effect = gate.Follows
 	}
-	if err := c.authorize(pushAction, effect); err != nil {
+	permit, err := c.authorize(effect, pushAction)
+	if err != nil {
 		return err
 	}
-	return c.sendToUpload(method, current, chunk)
+	return c.sendToUpload(permit, method, current, chunk)
 }
 
 // blobBody returns the request's body, limited to the room that the upload has left.
-func (c *call) blobBody(current upload) (io.Reader, error) {
+func (c *call) blobBody(admitted gate.Admitted, current upload) (io.Reader, error) {
 	if err := checkChunkRange(c.Request.Header["Content-Range"], c.Request.ContentLength); err != nil {
 		return nil, err
 	}
 	if c.Upstream.MaxUpload == 0 || c.Request.ContentLength == 0 {
-		return c.Body(0)
+		return admitted.Body(0)
 	}
 	room := c.Upstream.MaxUpload - current.Size
 	if room < max(c.Request.ContentLength, 1) {
 		return nil, c.blobTooLarge()
 	}
-	return c.Body(room)
+	return admitted.Body(room)
 }
 
 func (c *call) blobTooLarge() error {
 	return denial.New(denial.TooLarge, "the blob is larger than the limit of %d bytes", c.Upstream.MaxUpload)
 }
 
-func (c *call) sendToUpload(method string, current upload, body io.Reader) error {
+func (c *call) sendToUpload(permit gate.Permit, method string, current upload, body io.Reader) error {
 	address, err := url.Parse(current.URL)
 	if err != nil {
 		return err
@@ -154,9 +158,9 @@ func (c *call) sendToUpload(method string, current upload, body io.Reader) error
 	}
 	var response *http.Response
 	if current.Elsewhere {
-		response, err = c.screen(c.Fetch(request))
+		response, err = c.screen(permit.SendWithoutCredential(request))
 	} else {
-		response, err = c.send(request, needs...)
+		response, err = c.send(permit, request, needs...)
 	}
 	switch {
 	case denial.Is(err, denial.TooLarge):

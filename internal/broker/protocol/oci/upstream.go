@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"net/http"
 
+	"github.com/postern-dev/postern/internal/broker/gate"
 	"github.com/postern-dev/postern/internal/broker/protocol/oci/registryauth"
 	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
@@ -17,8 +18,13 @@ func (c *call) newRequest(method string, to route, query string) *http.Request {
 }
 
 // send signs in for no more than the needs, and makes a request. It returns only replies that concern the caller.
-func (c *call) send(request *http.Request, needs ...need) (*http.Response, error) {
-	return c.screen(c.registries.Send(c.Call, request, accessTo(needs).scopes()...))
+func (c *call) send(permit gate.Permit, request *http.Request, needs ...need) (*http.Response, error) {
+	return c.screen(c.registries.Send(permit, request, accessTo(needs).scopes()...))
+}
+
+// get is send for a GET that comes before any permit.
+func (c *call) get(admitted gate.Admitted, request *http.Request, needs ...need) (*http.Response, error) {
+	return c.screen(c.registries.Get(admitted, request, accessTo(needs).scopes()...))
 }
 
 // screen turns into denials the replies that a client would blame on its own token or request.

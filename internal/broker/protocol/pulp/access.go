@@ -20,13 +20,14 @@ func (r *request) target(o *object, action string) policy.Target {
 	}
 }
 
-func (r *request) allows(target policy.Target) bool {
-	return r.principal.Allows(r.Now(), r.Upstream, target)
+// granted is Allows by the rules alone: a login that passes through is granted nothing.
+func (r *request) granted(target policy.Target) bool {
+	return r.Principal().Allows(r.Now(), r.Upstream, target)
 }
 
 // holdsAll reports whether the caller holds an action on every name of a plugin, or with none, of the site.
 func (r *request) holdsAll(plugin, action string) bool {
-	return len(r.grantingEveryName(plugin, action)(r.principal)) > 0
+	return len(r.grantingEveryName(plugin, action)(r.Principal())) > 0
 }
 
 // holders finds the publishers that allow a request that is about no single name.
@@ -34,7 +35,7 @@ type holders func(*policy.Principal) []*policy.Publisher
 
 func (r *request) grantingEveryName(plugin, action string) holders {
 	return func(p *policy.Principal) []*policy.Publisher {
-		return p.GrantingEveryName(r.Now(), r.Upstream, action, r.span(plugin))
+		return p.GrantingEveryName(r.Now(), r.Upstream, action, r.namePattern(plugin))
 	}
 }
 
@@ -42,7 +43,7 @@ func (r *request) holdingSome(plugin string, actions ...string) holders {
 	return func(p *policy.Principal) []*policy.Publisher {
 		var all []*policy.Publisher
 		for _, action := range actions {
-			for _, publisher := range p.HoldingSome(r.Now(), r.Upstream, action, r.span(plugin)) {
+			for _, publisher := range p.HoldingSome(r.Now(), r.Upstream, action, r.namePattern(plugin)) {
 				if !slices.Contains(all, publisher) {
 					all = append(all, publisher)
 				}
@@ -52,22 +53,9 @@ func (r *request) holdingSome(plugin string, actions ...string) holders {
 	}
 }
 
-// spanning describes a request about a plugin's names, or the site's, for the audit log.
-func (r *request) spanning(plugin, action string) policy.Target {
-	return policy.Target{Name: r.span(plugin).String(), Action: action}
-}
-
-// expect admits a caller who holds an action somewhere among a plugin's names. It comes before a
-// body is read, or Pulp is asked what the request is about.
-func (r *request) expect(plugin, action string) error {
-	if err := r.admit(action); err != nil {
-		return err
-	}
-	target := r.spanning(plugin, action)
-	if r.NoteTarget(target); len(r.holdingSome(plugin, action)(r.principal)) > 0 {
-		return nil
-	}
-	return denial.New(denial.NotGranted, "no grant gives %s on any name in %s", denial.Quote(action), denial.Quote(target.Name))
+// everyName describes a request about a plugin's names, or the site's, for the audit log.
+func (r *request) everyName(plugin, action string) policy.Target {
+	return policy.Target{Name: r.namePattern(plugin).String(), Action: action}
 }
 
 // check decides a target whose name Postern looked up. shown is what the caller wrote instead; one
@@ -80,7 +68,7 @@ func (r *request) check(target policy.Target, shown string) error {
 	r.NoteTarget(target)
 	// A person's own login has shown them the object already.
 	if r.Passthrough() || slices.ContainsFunc(r.Upstream.Ecosystem.Actions, func(action string) bool {
-		return r.allows(policy.Target{Name: target.Name, Alias: target.Alias, Action: action, AnyVersion: true, Unguarded: true})
+		return r.granted(policy.Target{Name: target.Name, Alias: target.Alias, Action: action, AnyVersion: true, Unguarded: true})
 	}) {
 		return d.Denial
 	}
@@ -90,7 +78,7 @@ func (r *request) check(target policy.Target, shown string) error {
 // outside is the one answer for what does not exist and for what the caller may not know of.
 func (r *request) outside(shown string) *denial.Denial {
 	if !r.Passthrough() {
-		if stranger := r.principal.Recognise(r.Now()); stranger != nil {
+		if stranger := r.Principal().Recognise(r.Now()); stranger != nil {
 			return stranger
 		}
 	}
@@ -126,30 +114,27 @@ func (r *request) needNamed(target policy.Target) error {
 
 // authorize is the last step before a request goes upstream. The request's own target comes last,
 // so that a token is spent only if all else holds.
-func (r *request) authorize(target policy.Target, effect gate.Effect) (policy.Decision, error) {
+func (r *request) authorize(effect gate.Effect, target policy.Target) (gate.Permit, error) {
 	for _, further := range r.needs {
 		if further == target {
 			continue
 		}
-		if d, err := r.Authorize(further, gate.Reads); err != nil {
-			return d, err
+		if _, err := r.Authorize(gate.Reads, further); err != nil {
+			return gate.Permit{}, err
 		}
 	}
-	return r.Authorize(target, effect)
+	return r.Authorize(effect, target)
 }
 
 // authorizeNeeds is authorize for a read that has no target but its needs.
-func (r *request) authorizeNeeds() error {
-	_, err := r.authorize(r.needs[0], gate.Reads)
-	return err
-}
+func (r *request) authorizeNeeds() (gate.Permit, error) { return r.authorize(gate.Reads, r.needs[0]) }
 
 // toTake lists what the caller must hold to list a repository's content, or to copy or serve it under
 // the given names. Its guard applies, unless those who can write to it keep the content behind that guard.
 func (r *request) toTake(repository *object, view string, into ...string) []policy.Target {
 	targets := []policy.Target{r.target(repository, view)}
 	guard := r.Upstream.GuardOf(targets[0].Name)
-	if guard == "" || (r.behind(guard, into) && r.allows(r.target(repository, repository.kind().Permission("modify")))) {
+	if guard == "" || (r.behind(guard, into) && r.granted(r.target(repository, repository.kind().Permission("modify")))) {
 		return targets
 	}
 	return append(targets, r.target(repository, pulpref.Download))
@@ -161,7 +146,7 @@ func (r *request) behind(guard string, names []string) bool {
 
 func (r *request) mayTake(repository *object, into ...string) bool {
 	targets := r.toTake(repository, repository.kind().Permission("view"), into...)
-	return !slices.ContainsFunc(targets, func(target policy.Target) bool { return !r.allows(target) })
+	return !slices.ContainsFunc(targets, func(target policy.Target) bool { return !r.granted(target) })
 }
 
 func (r *request) needToTake(repository *object, view, shown string, into ...string) error {

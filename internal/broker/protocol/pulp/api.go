@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/ecosystem/pulpref"
@@ -18,58 +19,58 @@ type apiRequest struct {
 	*request
 	operation
 	vars route.Vars
+	// subject is the object that the path points at, if it has an id.
+	subject pulpref.Ref
 }
 
-func (r *request) serveAPI(s site, below route.Path) error {
-	r.site = s
-	if r.Request.Method == http.MethodGet && publicTTL[below.Escaped()] > 0 {
-		return r.servePublic(below.Escaped())
+func serveAPI(c *gate.Call, path route.Path, s site, below route.Path) error {
+	if c.Request.Method == http.MethodGet && publicTTL[below.Escaped()] > 0 {
+		return servePublic(c, below.Escaped())
 	}
-	if r.Passthrough() {
+	if c.Passthrough() {
+		r, err := admit(c, path, "")
+		if err != nil {
+			return err
+		}
 		return r.passThrough()
 	}
-	match, ok := apiRoutes.Find(r.Request.Method, below)
-	if !ok {
-		return r.refuseRoute(below)
+	unlisted := func(c *gate.Call, below route.Path) error {
+		return mux.NotGranted(c, "%s is refused: %s", denial.Quote(c.Request.Method+" "+path.Escaped()), whyUnlisted(below))
 	}
-	a := &apiRequest{r, match.Value, match.Vars}
-	if _, ok := a.subject(); !ok && a.vars["id"] != "" {
-		return r.refuseRoute(below)
-	}
-	return a.serve(a)
-}
-
-func (r *request) refuseRoute(below route.Path) error {
-	if err := r.admit(""); err != nil {
+	op, match, err := mux.Find(c, apiRoutes, below, unlisted)
+	if err != nil {
 		return err
 	}
-	why := "Postern cannot confine it to a grant"
+	subject, ok := op.subjectIn(s, match.Vars)
+	if !ok && match.Vars["id"] != "" {
+		return unlisted(c, below)
+	}
+	r, err := op.admit(c, path, s)
+	if err != nil {
+		return err
+	}
+	return op.serve(&apiRequest{r, op, match.Vars, subject})
+}
+
+func whyUnlisted(below route.Path) string {
 	switch has := func(segments ...string) bool {
 		return slices.ContainsFunc(below.Segments, func(segment string) bool { return slices.Contains(segments, segment) })
 	}; {
 	case has("roles", "add_role", "remove_role", "list_roles", "users", "groups", "access_policies"):
-		why = "roles are managed in Pulp itself, and a job's rights in its TrustedPublisher"
+		return "roles are managed in Pulp itself, and a job's rights in its TrustedPublisher"
 	case has("purge", "orphans", "reclaim_space"):
-		why = "it would remove what other teams own"
+		return "it would remove what other teams own"
 	case !below.TrailingSlash:
-		why = "Pulp's paths end in a slash"
+		return "Pulp's paths end in a slash"
 	}
-	return denial.New(denial.NotGranted, "%s is refused: %s", denial.Quote(r.Request.Method+" "+r.path.Escaped()), why)
+	return "Postern cannot confine it to a grant"
 }
 
-// subject returns the object that the path points at.
-func (a *apiRequest) subject() (pulpref.Ref, bool) {
-	if a.kind == nil {
-		return pulpref.Ref{}, false
-	}
-	return pulpref.Parse(pulpref.Ref{Root: a.root, Kind: a.kind, ID: a.vars["id"], Version: a.vars["number"]}.Href())
-}
-
-// receive admits a caller who may hold the route's action, and reads the body. Lookups come after it,
-// so that a slow body cannot make them stale.
+// receive reads the body that the route allows, if any. Handlers call it before their lookups, so that a
+// slow body cannot make those stale.
 func (a *apiRequest) receive() (*body, error) {
-	if err := a.expect(a.plugin(), a.action); err != nil || a.fields == nil {
-		return nil, err
+	if a.fields == nil {
+		return nil, nil //nolint:nilnil // A nil body encodes as none.
 	}
 	return a.readBody(a.fields)
 }
@@ -77,7 +78,7 @@ func (a *apiRequest) receive() (*body, error) {
 // subjectOwner returns the repository or distribution that the path's object goes by, and the route's
 // action on it, which the caller holds. version is the tag that the request writes, if any.
 func (a *apiRequest) subjectOwner(version string) (*object, policy.Target, error) {
-	ref, _ := a.subject()
+	ref := a.subject
 	owner, _, err := a.owner(ref)
 	switch {
 	case err != nil:
@@ -125,14 +126,11 @@ func (a *apiRequest) repositoryOf(field, text string, classes ...pulpref.Class) 
 }
 
 // forward sends the request on to its own path, which the route table has vouched for.
-func (a *apiRequest) forward(query url.Values) error {
-	return a.relay(a.apiCall(http.MethodGet, a.path.Escaped(), query, nil))
+func (a *apiRequest) forward(permit gate.Permit, query url.Values) error {
+	return a.relay(permit, a.apiCall(http.MethodGet, a.path.Escaped(), query, nil))
 }
 
 func (a *apiRequest) show() error {
-	if _, err := a.receive(); err != nil {
-		return err
-	}
 	_, target, err := a.subjectOwner("")
 	if err != nil {
 		return err
@@ -141,23 +139,21 @@ func (a *apiRequest) show() error {
 	if err != nil {
 		return err
 	}
-	if _, err := a.authorize(target, gate.Reads); err != nil {
+	permit, err := a.authorize(gate.Reads, target)
+	if err != nil {
 		return err
 	}
-	return a.forward(query)
+	return a.forward(permit, query)
 }
 
 // myPermissions answers from the grants. Pulp would describe Postern's own account.
 func (a *apiRequest) myPermissions() error {
-	if err := a.admit(""); err != nil {
-		return err
-	}
-	actions := a.kind.Permissions(a.kind.Verbs()...)
+	view, actions := a.kind.Permission("view"), a.kind.Permissions(a.kind.Verbs()...)
 	if a.kind == pulpref.ContainerRepository {
 		actions = append(actions, a.kind.DeleteVersions())
 	}
-	ref, _ := a.subject()
-	if len(a.holdingSome(a.kind.Plugin, actions...)(a.principal)) == 0 {
+	ref := a.subject
+	if len(a.holdingSome(a.kind.Plugin, actions...)(a.Principal())) == 0 {
 		return a.outside(ref.Href())
 	}
 	owner, _, err := a.owner(ref)
@@ -165,15 +161,15 @@ func (a *apiRequest) myPermissions() error {
 		return err
 	}
 	if owner == nil {
-		return a.absent(a.kind.Plugin, a.action, ref.Href())
+		return a.absent(a.kind.Plugin, view, ref.Href())
 	}
-	held := slices.DeleteFunc(actions, func(action string) bool { return !a.allows(a.target(owner, action)) })
+	held := slices.DeleteFunc(actions, func(action string) bool { return !a.granted(a.target(owner, action)) })
 	if len(held) == 0 {
-		return a.check(a.target(owner, a.action), ref.Href())
+		return a.check(a.target(owner, view), ref.Href())
 	}
 	// Any action that it holds will do to ask; prefer one that only reads.
 	asking := held[max(0, slices.IndexFunc(held, func(action string) bool { return strings.Contains(action, ".view_") }))]
-	if _, err := a.authorize(a.target(owner, asking), gate.Reads); err != nil {
+	if _, err := a.authorize(gate.Reads, a.target(owner, asking)); err != nil {
 		return err
 	}
 	return a.permissions(held)

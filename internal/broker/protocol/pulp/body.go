@@ -8,12 +8,12 @@ import (
 	"io"
 	"maps"
 	"mime"
-	"mime/multipart"
 	"net/url"
 	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/formdata"
 	"github.com/postern-dev/postern/internal/denial"
 )
 
@@ -85,10 +85,10 @@ func badBody(format string, args ...any) error { return denial.New(denial.BadReq
 // parseBody reads a body. newStorage is called only for an attachment.
 func parseBody(contentType string, from io.Reader, allowed fields, newStorage func() storage) (*body, error) {
 	b := &body{fields: allowed, values: map[string]json.RawMessage{}, vetted: map[string]bool{}}
-	mediaType, parameters, _ := mime.ParseMediaType(contentType)
-	if mediaType == "multipart/form-data" {
-		return b, b.readMultipart(multipart.NewReader(from, parameters["boundary"]), newStorage)
+	if boundary, isForm := formdata.Boundary(contentType); isForm {
+		return b, b.readMultipart(formdata.NewReader(from, boundary), newStorage)
 	}
+	mediaType, _, _ := mime.ParseMediaType(contentType)
 	text, err := readAtMost(from, maxFieldBytes)
 	switch {
 	case err != nil || len(text) == 0:
@@ -142,22 +142,20 @@ func (b *body) readJSON(text []byte) error {
 	return nil
 }
 
-func (b *body) readMultipart(parts *multipart.Reader, newStorage func() storage) error {
+func (b *body) readMultipart(parts *formdata.Reader, newStorage func() storage) error {
 	form, left := url.Values{}, maxFieldBytes
 	for range maxParts {
-		part, err := parts.NextRawPart()
-		if err == io.EOF { //nolint:errorlint // A body that is cut short gives an EOF that is wrapped.
-			return b.readForm(form)
-		} else if err != nil {
+		part, err := parts.Next()
+		if err != nil {
 			return unreadable(err)
+		} else if part == nil {
+			return b.readForm(form)
 		}
-		key := part.FormName()
+		key := part.Name
 		s, err := b.fields.shapeOf(key)
 		switch {
 		case err != nil:
 			return err
-		case part.Header.Get("Content-Transfer-Encoding") != "" && part.Header.Get("Content-Transfer-Encoding") != "binary":
-			return badBody("the field %s has a transfer encoding; send it as it is", denial.Quote(key))
 		case s != attachment:
 			text, err := readAtMost(part, left-len(key))
 			if err != nil {
@@ -168,7 +166,7 @@ func (b *body) readMultipart(parts *multipart.Reader, newStorage func() storage)
 		case b.file != nil:
 			return repeated(key)
 		default:
-			b.file, b.fileKey, b.filename = newStorage(), key, part.FileName()
+			b.file, b.fileKey, b.filename = newStorage(), key, part.BaseName()
 			if _, err := io.Copy(b.file, part); err != nil {
 				return unreadable(err)
 			}
@@ -295,27 +293,21 @@ func (b *body) encode() (*payload, error) {
 		return &payload{bytes.NewReader(text), int64(len(text)), "application/json"}, err
 	}
 
-	var frame bytes.Buffer
-	form := multipart.NewWriter(&frame)
+	var before []byte
+	form := formdata.NewWriter()
 	for _, key := range keys {
 		var text string
 		if b.fields[key] == document || json.Unmarshal(b.values[key], &text) != nil {
 			text = string(b.values[key])
 		}
-		if err := form.WriteField(key, text); err != nil {
-			return nil, err
-		}
+		before = form.Field(before, key, text)
 	}
 	filename := b.filename
 	if !plainFilename.MatchString(filename) {
 		filename = "file"
 	}
-	_, err := form.CreateFormFile(b.fileKey, filename)
-	head := frame.Len()
-	if err := errors.Join(err, form.Close()); err != nil {
-		return nil, err
-	}
-	file := b.file.Reader()
-	whole := io.MultiReader(bytes.NewReader(frame.Bytes()[:head]), file, bytes.NewReader(frame.Bytes()[head:]))
-	return &payload{whole, int64(frame.Len()) + file.Size(), form.FormDataContentType()}, nil
+	before = form.BeginFile(before, b.fileKey, filename, "")
+	file, after := b.file.Reader(), form.Close(form.EndPart(nil))
+	whole := io.MultiReader(bytes.NewReader(before), file, bytes.NewReader(after))
+	return &payload{whole, int64(len(before)+len(after)) + file.Size(), form.ContentType()}, nil
 }

@@ -33,18 +33,19 @@ func (a *apiRequest) addContent() error {
 
 	plugin, action := a.kind.Plugin, a.kind.LooseUpload()
 	if !a.holdsAll(plugin, action) {
-		return denial.New(denial.NotGranted, "name a repository: content in none needs %s on all of %s", denial.Quote(action), denial.Quote(a.span(plugin).String()))
+		return denial.New(denial.NotGranted, "name a repository: content in none needs %s on all of %s", denial.Quote(action), denial.Quote(a.namePattern(plugin).String()))
 	}
 	p, err := b.encode()
 	if err != nil {
 		return err
 	}
-	if _, err := a.AuthorizeBy(a.spanning(plugin, action), gate.Publishes, a.grantingEveryName(plugin, action)); err != nil {
+	permit, err := a.AuthorizeBy(gate.Publishes, a.everyName(plugin, action), a.grantingEveryName(plugin, action))
+	if err != nil {
 		return err
 	}
 	call := a.apiCall(http.MethodPost, a.path.Escaped(), nil, p)
-	call.Header.Set(correlationHeader, a.mark(a.grantingEveryName(plugin, action)(a.principal)[0]))
-	return a.relay(call)
+	call.Header.Set(correlationHeader, a.mark(permit.Publishers()[0]))
+	return a.relay(permit, call)
 }
 
 // modify makes a new version of a repository from content that Pulp already has.
@@ -148,9 +149,9 @@ func (a *apiRequest) needUnit(unit pulpref.Ref, into *object) (*object, error) {
 	// Content of another Pulp domain is in none of this one's repositories either, so it must be found here.
 	if len(repositories) == 0 && a.holdsAll(unit.Kind.Plugin, repositoryKind(unit.Kind.Plugin).Permission("view")) {
 		// To delete a guarded repository, or its versions, leaves its content in none.
-		if span := a.span(unit.Kind.Plugin); a.Upstream.GuardsSome(span) {
+		if names := a.namePattern(unit.Kind.Plugin); a.Upstream.GuardsSome(names) {
 			return nil, denial.New(denial.NotGranted, "%s is in no repository, and may have been behind a content guard in %s; upload it into a repository",
-				denial.Quote(unit.Href()), denial.Quote(span.String()))
+				denial.Quote(unit.Href()), denial.Quote(names.String()))
 		}
 		if found, err := a.find(unit); found != nil || err != nil {
 			return nil, err
@@ -185,25 +186,23 @@ func (a *apiRequest) notIn(repository *object, units []pulpref.Ref) ([]pulpref.R
 }
 
 func (a *apiRequest) showContent() error {
-	if err := a.admit(""); err != nil {
-		return err
-	}
-	unit, _ := a.subject()
+	unit := a.subject
 	views := a.views()
-	target := a.spanning(a.kind.Plugin, views[0])
-	if a.NoteTarget(target); len(a.holdingSome(a.kind.Plugin, views...)(a.principal)) == 0 {
+	target := a.everyName(a.kind.Plugin, views[0])
+	if a.NoteTarget(target); len(a.holdingSome(a.kind.Plugin, views...)(a.Principal())) == 0 {
 		return a.outside(unit.Href())
 	}
+	var permit gate.Permit
 	holder, err := a.needUnit(unit, nil)
 	switch {
 	case err != nil:
 	case holder != nil:
-		err = a.authorizeNeeds()
+		permit, err = a.authorizeNeeds()
 	default:
-		_, err = a.AuthorizeBy(target, gate.Reads, a.grantingEveryName(a.kind.Plugin, target.Action))
+		permit, err = a.AuthorizeBy(gate.Reads, target, a.grantingEveryName(a.kind.Plugin, target.Action))
 	}
 	if err != nil {
 		return err
 	}
-	return a.forward(a.only("fields", "exclude_fields"))
+	return a.forward(permit, a.only("fields", "exclude_fields"))
 }

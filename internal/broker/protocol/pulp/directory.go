@@ -25,7 +25,7 @@ var directoryPage = template.Must(template.New("").Funcs(template.FuncMap{"segme
 
 // listDistributions serves a directory above the distributions. Pulp's own page would name them all.
 func (r *request) listDistributions(directory []string) error {
-	if err := r.AdmitToList(); err != nil {
+	if _, err := r.AdmitToList(); err != nil {
 		return err
 	}
 	prefix, filter := "", url.Values{}
@@ -47,7 +47,7 @@ func (r *request) listDistributions(directory []string) error {
 		entry, _, _ := strings.Cut(rest, "/")
 		entries, first = append(entries, entry), cmp.Or(first, distribution)
 	}
-	if _, _, err := r.authorizeDownload(first); err != nil {
+	if _, err := r.authorizeDownload(first); err != nil {
 		return err
 	}
 	slices.Sort(entries)

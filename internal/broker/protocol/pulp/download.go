@@ -1,7 +1,6 @@
 package pulp
 
 import (
-	"cmp"
 	"maps"
 	"net/http"
 	"net/url"
@@ -9,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/ecosystem/pulpref"
@@ -93,62 +93,55 @@ func (r *request) deciding(distribution *object) []policy.Target {
 	return targets[:1]
 }
 
-// authorizeDownload returns the decision that a signed link may be made from: none, if it took two.
-func (r *request) authorizeDownload(distribution *object) (policy.Decision, policy.Target, error) {
-	if distribution == nil {
-		return policy.Decision{}, policy.Target{}, r.notServed()
+// authorizeDownload takes nil for a path in no distribution that Postern could find. A person's login may
+// not show them all, so their request goes on to Pulp, unless the path could lie behind a guard.
+func (r *request) authorizeDownload(distribution *object) (none gate.Permit, err error) {
+	switch {
+	case distribution != nil:
+	case !r.Passthrough():
+		return none, r.absent("", pulpref.Download, r.path.Escaped())
+	case r.Upstream.GuardsSome(r.namePattern("")):
+		return none, denial.New(denial.NotGranted, "this Pulp domain has content guards, and this login cannot view a distribution at %s", denial.Quote(r.path.Escaped()))
+	default:
+		return r.PassThrough()
 	}
-	targets := r.deciding(distribution)
-	for _, target := range targets {
+	for _, target := range r.deciding(distribution) {
 		if err := r.need(target, r.path.Escaped()); err != nil {
-			return policy.Decision{}, target, err
+			return none, err
 		}
 	}
-	d, err := r.authorize(targets[0], gate.Reads)
-	if len(targets) > 1 {
-		d.Guard = nil
-	}
-	return d, targets[0], err
+	return r.authorizeNeeds()
 }
 
-// notServed answers for a path in no distribution that Postern could find. A person's login may
-// not show them all, and goes on to Pulp unless the path could lie behind a guard.
-func (r *request) notServed() error {
-	switch {
-	case !r.Passthrough():
-		return r.absent("", pulpref.Download, r.path.Escaped())
-	case r.Upstream.GuardsSome(r.span("")):
-		return denial.New(denial.NotGranted, "this Pulp domain has content guards, and this login cannot view a distribution at %s", denial.Quote(r.path.Escaped()))
+// serveDownload admits a caller who may download something, to a part of Pulp that takes only GET and HEAD.
+func serveDownload(c *gate.Call, path, below route.Path, serve func(r *request, below route.Path) error) error {
+	if c.Request.Method != http.MethodGet && c.Request.Method != http.MethodHead {
+		return mux.NotGranted(c, "%s only serves downloads", denial.Quote(path.Escaped()))
 	}
-	return nil
-}
-
-func (r *request) admitDownload() error {
-	if r.Request.Method == http.MethodGet || r.Request.Method == http.MethodHead {
-		return r.admit(pulpref.Download)
+	r, err := admit(c, path, pulpref.Download)
+	if err != nil {
+		return err
 	}
-	return cmp.Or(r.admit(""), error(denial.New(denial.NotGranted, "%s only serves downloads", denial.Quote(r.path.Escaped()))))
+	return serve(r, below)
 }
 
 // serveContent serves the content app.
 func (r *request) serveContent(below route.Path) error {
-	if err := r.admitDownload(); err != nil {
-		return err
-	}
 	p, err := r.locate(below)
 	if err != nil {
 		return err
 	}
-	if p.distribution == nil && below.TrailingSlash && (!r.Passthrough() || r.Upstream.GuardsSome(r.span(""))) {
+	if p.distribution == nil && below.TrailingSlash && (!r.Passthrough() || r.Upstream.GuardsSome(r.namePattern(""))) {
 		return r.listDistributions(p.inSite)
 	}
-	d, target, err := r.authorizeDownload(p.distribution)
+	permit, err := r.authorizeDownload(p.distribution)
 	if err != nil {
 		return err
 	}
-	// The relative links of a directory would lose the signature.
-	if !below.TrailingSlash && len(p.inDistribution) > 0 {
-		if redirected, err := r.RedirectToLink(d, target); redirected || err != nil {
+	// A link is for one name, so there is none where two guards decide. Nor is there one for a directory,
+	// whose relative links would lose the signature.
+	if len(r.needs) == 1 && !below.TrailingSlash && len(p.inDistribution) > 0 {
+		if redirected, err := permit.RedirectToLink(); redirected || err != nil {
 			return err
 		}
 	}
@@ -160,7 +153,7 @@ func (r *request) serveContent(below route.Path) error {
 		base.Path, base.RawPath = strings.TrimSuffix(strings.TrimSuffix(base.Path, "/"), strings.TrimSuffix(contentPrefix, "/")), ""
 	}
 	// These two make up Pulp's own signed links. Another, redirect, would have Pulp fetch from anywhere.
-	response, err := r.fetch(base, r.only("expires", "validate_token"), nil, gate.DownloadHeaders...) //nolint:bodyclose // Relay closes it.
+	response, err := r.fetch(permit, base, r.only("expires", "validate_token"), nil, gate.DownloadHeaders...) //nolint:bodyclose // Relay closes it.
 	if err != nil {
 		return err
 	}
@@ -169,13 +162,13 @@ func (r *request) serveContent(below route.Path) error {
 
 // fetch asks for the request's own path. A redirect within Pulp is pointed at Postern, to be
 // authorised in its turn; one to object storage is for the caller to follow as it is.
-func (r *request) fetch(base *url.URL, query url.Values, header http.Header, copied ...string) (*http.Response, error) {
+func (r *request) fetch(permit gate.Permit, base *url.URL, query url.Values, header http.Header, copied ...string) (*http.Response, error) {
 	to := r.path.Under(base)
 	to.RawQuery = query.Encode()
 	call := r.NewRequest(r.Request.Method, to, nil, 0)
 	maps.Copy(call.Header, header)
 	r.CopyHeaders(call, copied...)
-	response, err := r.Send(call)
+	response, err := permit.Send(call)
 	if err != nil {
 		return nil, err
 	}

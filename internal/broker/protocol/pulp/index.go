@@ -40,23 +40,18 @@ var (
 	servedLink = regexp.MustCompile(`https?://[^/\s"'<>\\]+(` + contentPrefix + `|` + indexPrefix + `)`)
 )
 
-// serveIndex serves a Python index, for pip and twine.
+// serveIndex serves the pages of a Python index.
 func (r *request) serveIndex(below route.Path) error {
-	if r.Request.Method == http.MethodPost {
-		return r.writeIndex(below)
-	}
-	if err := r.admitDownload(); err != nil {
-		return err
-	}
 	p, err := r.locate(below)
 	if err != nil {
 		return err
 	}
-	if _, _, err := r.authorizeDownload(p.distribution); err != nil {
+	permit, err := r.authorizeDownload(p.distribution)
+	if err != nil {
 		return err
 	}
 	query, header := r.simpleFormat()
-	response, err := r.fetch(r.Upstream.URL, query, header, "If-None-Match", "If-Modified-Since") //nolint:bodyclose // ReadReply or Relay closes it.
+	response, err := r.fetch(permit, r.Upstream.URL, query, header, "If-None-Match", "If-Modified-Since") //nolint:bodyclose // ReadReply or Relay closes it.
 	if err != nil {
 		return err
 	}
@@ -101,10 +96,11 @@ func (r *request) relinkIndex(text []byte, own []string) []byte {
 	return append(out, text[copied:]...)
 }
 
-// writeIndex uploads or yanks a package. As in Pulp, the right to do so is one on the index's repository.
-func (r *request) writeIndex(below route.Path) error {
+// serveIndexWrite uploads or yanks a package. As in Pulp, the right to do so is one on the index's repository.
+func serveIndexWrite(c *gate.Call, path, below route.Path) error {
 	action := pulpref.PythonRepository.Permission("modify")
-	if err := r.admit(action); err != nil {
+	r, err := admit(c, path, action)
+	if err != nil {
 		return err
 	}
 	var allowed fields
@@ -137,12 +133,13 @@ func (r *request) writeIndex(below route.Path) error {
 	if err != nil {
 		return err
 	}
-	if _, err := r.authorize(r.target(repository, action), gate.Publishes); err != nil {
+	permit, err := r.authorize(gate.Publishes, r.target(repository, action))
+	if err != nil {
 		return err
 	}
 	call := r.apiCall(http.MethodPost, "", nil, p)
 	call.URL = r.path.Under(r.Upstream.URL)
-	response, err := r.Send(call) //nolint:bodyclose // Relay or ReadReply closes it.
+	response, err := permit.Send(call) //nolint:bodyclose // Relay or ReadReply closes it.
 	if err != nil {
 		return err
 	}
@@ -162,7 +159,7 @@ func (r *request) indexRepository(below route.Path, action string) (*object, err
 		if repository, err = r.follow(p.distribution.Repository); err != nil {
 			return nil, err
 		}
-		if repository == nil && r.allows(r.target(p.distribution, pulpref.PythonDistribution.Permission("view"))) {
+		if repository == nil && r.granted(r.target(p.distribution, pulpref.PythonDistribution.Permission("view"))) {
 			return nil, denial.New(denial.BadRequest, "the index takes no uploads, as its distribution has no repository")
 		}
 	}
@@ -196,7 +193,7 @@ func (r *request) relayRefusal(response *http.Response) error {
 	if wait := response.Header.Get("Retry-After"); wait != "" {
 		r.W.Header().Set("Retry-After", wait)
 	}
-	return r.ReplyWithReason(response.StatusCode, reason, contentType, text)
+	return r.Refuse(gate.Refusal{Status: response.StatusCode, Reason: reason, ContentType: contentType, Body: text})
 }
 
 // awaitTask answers once the task that a reply names has ended. Pulp accepts a package before it

@@ -46,26 +46,15 @@ func (a *apiRequest) views() []string {
 	return views
 }
 
-// plugin is empty for a list across plugins.
-func (a *apiRequest) plugin() string {
-	if a.kind == nil || !slices.Contains(pulpref.Plugins, a.kind.Plugin) {
-		return ""
-	}
-	return a.kind.Plugin
-}
-
 // list shows the rows that the grants cover, with a true count and true pages.
 func (a *apiRequest) list() error {
-	if err := a.admit(a.action); err != nil {
-		return err
-	}
 	query, err := a.query()
 	if err != nil {
 		return err
 	}
 	views := a.views()
-	target, viewers := a.spanning(a.plugin(), views[0]), a.holdingSome(a.plugin(), views...)
-	if a.NoteTarget(target); len(viewers(a.principal)) == 0 {
+	target, viewers := a.everyName(a.plugin(), views[0]), a.holdingSome(a.plugin(), views...)
+	if a.NoteTarget(target); len(viewers(a.Principal())) == 0 {
 		return a.listSelected(query, selection{})
 	}
 	if err := a.vetVersionFilters(query); err != nil {
@@ -73,16 +62,18 @@ func (a *apiRequest) list() error {
 	}
 	// Such a filter keeps Pulp's own list within one repository.
 	if len(a.needs) > 0 {
-		if err := a.authorizeNeeds(); err != nil {
+		permit, err := a.authorizeNeeds()
+		if err != nil {
 			return err
 		}
-		return a.forward(query)
+		return a.forward(permit, query)
 	}
-	if a.principal, err = a.AuthorizeBy(target, gate.Reads, viewers); err != nil {
+	permit, err := a.AuthorizeBy(gate.Reads, target, viewers)
+	if err != nil {
 		return err
 	}
 	if a.seesAll(views) {
-		return a.forward(query)
+		return a.forward(permit, query)
 	}
 	var s selection
 	switch a.class {
@@ -94,7 +85,7 @@ func (a *apiRequest) list() error {
 		s, err = a.selectByRepository()
 	default:
 		s = selection{oneSource, func(o *object) (bool, error) {
-			return o.kind() != nil && a.allows(a.target(o, o.kind().Permission("view"))), nil
+			return o.kind() != nil && a.granted(a.target(o, o.kind().Permission("view"))), nil
 		}, "name"}
 	}
 	if err != nil {
@@ -109,7 +100,7 @@ func (a *apiRequest) seesAll(views []string) bool {
 	case a.plugin() == "" && a.class != pulpref.Tasks:
 		// It may hold objects of plugins that no grant can name.
 		return false
-	case a.class == pulpref.Content && a.Upstream.GuardsSome(a.span(a.plugin())):
+	case a.class == pulpref.Content && a.Upstream.GuardsSome(a.namePattern(a.plugin())):
 		return false
 	}
 	return !slices.ContainsFunc(views, func(view string) bool { return !a.holdsAll(a.plugin(), view) })
@@ -130,7 +121,7 @@ func (a *apiRequest) selectByRepository() (selection, error) {
 	return selection{oneSource, func(o *object) (bool, error) {
 		// A version's href is of its repository's kind.
 		repository, err := a.follow(o.Repository)
-		return repository != nil && o.kind() != nil && a.allows(a.target(repository, o.kind().Permission("view"))), err
+		return repository != nil && o.kind() != nil && a.granted(a.target(repository, o.kind().Permission("view"))), err
 	}, "repository"}, err
 }
 
@@ -187,7 +178,7 @@ func (a *apiRequest) selectContent(query url.Values) (selection, error) {
 func (a *apiRequest) selectTasks(query url.Values) (selection, error) {
 	s := selection{fields: "reserved_resources_record,logging_cid", keep: func(task *object) (bool, error) {
 		viewers, err := a.taskHolders(task, pulpref.ViewTask)
-		return err == nil && len(viewers(a.principal)) > 0, err
+		return err == nil && len(viewers(a.Principal())) > 0, err
 	}}
 	for _, class := range []pulpref.Class{pulpref.Repositories, pulpref.Distributions} {
 		objects, err := a.learn(class)
@@ -195,7 +186,7 @@ func (a *apiRequest) selectTasks(query url.Values) (selection, error) {
 			return s, err
 		}
 		for _, o := range objects {
-			if a.allows(a.target(o, pulpref.ViewTask)) {
+			if a.granted(a.target(o, pulpref.ViewTask)) {
 				// Pulp's __in filters on locks want all of their values, so each needs a query of its own.
 				s.sources = append(s.sources, url.Values{"reserved_resources": {o.PRN}})
 			}

@@ -82,7 +82,7 @@ func isRefused(err error, status int) bool {
 
 // ask reads from the API on Postern's own behalf.
 func (r *request) ask(path string, query url.Values, into any) error {
-	response, err := r.Ask(r.apiCall(http.MethodGet, path, query, nil))
+	response, err := r.LookUp(r.apiCall(http.MethodGet, path, query, nil))
 	if err != nil {
 		return err
 	}

@@ -9,7 +9,8 @@ import (
 // passThrough sends a person's request to Pulp under their own login, for Pulp to judge. Cookies
 // go neither way: one that Pulp set for a person would come back with a job's request.
 func (r *request) passThrough() error {
-	if err := r.admit(""); err != nil {
+	permit, err := r.PassThrough()
+	if err != nil {
 		return err
 	}
 	from, err := r.Body(r.Upstream.MaxUpload)
@@ -20,7 +21,7 @@ func (r *request) passThrough() error {
 	to.RawQuery = r.Request.URL.Query().Encode()
 	call := r.NewRequest(r.Request.Method, to, from, r.Request.ContentLength)
 	r.CopyHeaders(call, "Accept", "Content-Type", "Content-Range", correlationHeader, "X-Task-Diagnostics")
-	response, err := r.Send(call) //nolint:bodyclose // passOnEdited closes it.
+	response, err := permit.Send(call) //nolint:bodyclose // passOnEdited closes it.
 	if err != nil {
 		return err
 	}

@@ -3,13 +3,13 @@
 package pulp
 
 import (
-	"encoding/json"
 	"net/http"
 	"slices"
 	"strings"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy/ecosystem/pulpref"
 	"github.com/postern-dev/postern/internal/route"
@@ -17,8 +17,7 @@ import (
 
 // New returns the protocol.
 func New() *gate.Protocol {
-	public := newPublicPages()
-	return &gate.Protocol{Type: v1alpha1.TypePulp, Serve: func(c *gate.Call) error { return serve(c, public) }, Refuse: refuse}
+	return &gate.Protocol{Type: v1alpha1.TypePulp, Serve: serve, Refuse: refuse}
 }
 
 // Pulp's default prefixes. No others are supported.
@@ -27,33 +26,31 @@ const (
 	indexPrefix   = "/pypi/"
 )
 
-func serve(c *gate.Call, public *publicPages) error {
-	path, err := route.Parse(c.Path)
+func serve(c *gate.Call) error {
+	path, err := mux.Path(c)
 	if err != nil {
-		return denial.New(denial.BadRequest, "%v", err)
+		return err
 	}
 	if slices.ContainsFunc(path.Segments, func(segment string) bool { return strings.Contains(segment, "/") }) {
 		return denial.New(denial.BadRequest, "the path has an encoded slash")
 	}
-	r := &request{Call: c, path: path, public: public}
 	if below, ok := cut(path, "pulp", "content"); ok {
-		return r.serveContent(below)
+		return serveDownload(c, path, below, (*request).serveContent)
 	}
-	if below, ok := cut(path, "pypi"); ok {
-		return r.serveIndex(below)
+	if below, ok := cut(path, "pypi"); ok && c.Request.Method == http.MethodPost {
+		return serveIndexWrite(c, path, below)
+	} else if ok {
+		return serveDownload(c, path, below, (*request).serveIndex)
 	}
 	if below, ok := cut(path, "pulp", "api", "v3"); ok {
-		return r.serveAPI(withoutDomains, below)
+		return serveAPI(c, path, withoutDomains, below)
 	}
 	if len(path.Segments) > 1 && pulpref.IsDomain(path.Segments[1]) {
 		if below, ok := cut(path, "pulp", path.Segments[1], "api", "v3"); ok {
-			return r.serveAPI(inDomain(path.Segments[1]), below)
+			return serveAPI(c, path, inDomain(path.Segments[1]), below)
 		}
 	}
-	if err := c.Admit(""); err != nil {
-		return err
-	}
-	return denial.New(denial.NotGranted, "Postern serves /pulp/[DOMAIN/]api/v3/, %s and %s, not %s", contentPrefix, indexPrefix, denial.Quote(c.Path))
+	return mux.NotGranted(c, "Postern serves /pulp/[DOMAIN/]api/v3/, %s and %s, not %s", contentPrefix, indexPrefix, denial.Quote(c.Path))
 }
 
 // cut returns what follows some first segments.
@@ -66,15 +63,10 @@ func cut(path route.Path, prefix ...string) (route.Path, bool) {
 }
 
 // refuse words a denial as Django REST framework would.
-func refuse(c *gate.Call, d *denial.Denial) {
-	if d.Status() == http.StatusUnauthorized {
-		c.W.Header().Set("WWW-Authenticate", `Basic realm="postern"`)
+func refuse(c *gate.Call, d *denial.Denial) gate.Refusal {
+	refusal := gate.JSONRefusal(d.Status(), map[string]string{"detail": d.Message, "code": string(d.Code)})
+	if refusal.Challenge = gate.BasicChallenge; writesIndex(c) {
+		refusal.Reason = d.Error()
 	}
-	problem := map[string]string{"detail": d.Message, "code": string(d.Code)}
-	if !writesIndex(c) {
-		_ = c.JSON(d.Status(), problem)
-		return
-	}
-	text, _ := json.Marshal(problem) // Strings always marshal.
-	_ = c.ReplyWithReason(d.Status(), d.Error(), "application/json", text)
+	return refusal
 }

@@ -9,6 +9,8 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
 )
 
 // jsonObject is a reply, or a row of one, that Postern changes in places and otherwise passes on.
@@ -28,10 +30,12 @@ func (r *request) answer(value any) error {
 }
 
 // relay makes an authorised call to the API, and passes the reply on with its links leading to Postern.
-func (r *request) relay(call *http.Request) error { return r.relayEdited(call, r.relink) }
+func (r *request) relay(permit gate.Permit, call *http.Request) error {
+	return r.relayEdited(permit, call, r.relink)
+}
 
-func (r *request) relayEdited(call *http.Request, edit func(jsonObject)) error {
-	response, err := r.Send(call)
+func (r *request) relayEdited(permit gate.Permit, call *http.Request, edit func(jsonObject)) error {
+	response, err := permit.Send(call)
 	if err != nil {
 		return err
 	}

@@ -33,8 +33,8 @@ func inDomain(domain string) site { return site{domain, "/pulp/" + domain + "/ap
 // name returns what grants call a repository, a distribution or a base path.
 func (s site) name(plugin, name string) string { return s.domain + "/" + plugin + "/" + name }
 
-// span matches every name of a plugin, or with none, of the whole site.
-func (s site) span(plugin string) glob.Pattern {
+// namePattern matches every name of a plugin, or with none, of the whole site.
+func (s site) namePattern(plugin string) glob.Pattern {
 	prefix := s.domain + "/"
 	if plugin != "" {
 		prefix += plugin + "/"
@@ -43,14 +43,11 @@ func (s site) span(plugin string) glob.Pattern {
 	return names
 }
 
-// request is one call to Pulp.
+// request is one admitted call to Pulp.
 type request struct {
-	*gate.Call
-	path   route.Path
-	public *publicPages
+	gate.Admitted
+	path route.Path
 	site
-	// principal is the caller, once it has been admitted.
-	principal *policy.Principal
 	// found remembers lookups by PRN, with nil for what does not exist. Nothing outlives the
 	// request, since a name that has changed hands must never be believed.
 	found map[string]*object
@@ -60,12 +57,10 @@ type request struct {
 	needs []policy.Target
 }
 
-func (r *request) admit(action string) (err error) {
-	if err := r.Admit(action); err != nil {
-		return err
-	}
-	r.principal, err = r.Authenticate()
-	return err
+// admit admits a caller who holds an action on some name. An empty action is any.
+func admit(c *gate.Call, path route.Path, action string) (*request, error) {
+	admitted, err := c.Admit(action)
+	return &request{Admitted: admitted, path: path}, err
 }
 
 func (r *request) query() (url.Values, error) {
@@ -89,7 +84,7 @@ func (r *request) only(names ...string) url.Values {
 	return kept
 }
 
-// readBody reads the body of an admitted call, and records its file.
+// readBody reads the request's body, and records its file.
 func (r *request) readBody(allowed fields) (*body, error) {
 	limit := int64(2 * maxFieldBytes)
 	for _, s := range allowed {

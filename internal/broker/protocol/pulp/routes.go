@@ -7,17 +7,6 @@ import (
 	"github.com/postern-dev/postern/internal/route"
 )
 
-// operation is what a route of the REST API does.
-type operation struct {
-	serve func(*apiRequest) error
-	// kind is nil for a list across plugins.
-	kind  *pulpref.Kind
-	class pulpref.Class
-	// action is the permission that it needs.
-	action string
-	fields fields
-}
-
 var (
 	labelFields = fields{"key": scalar, "value": scalar}
 
@@ -71,7 +60,7 @@ var apiRoutes = buildRoutes()
 func buildRoutes() route.Table[operation] {
 	var table route.Table[operation]
 	for _, class := range []pulpref.Class{pulpref.Repositories, pulpref.Distributions, pulpref.Publications, pulpref.Content} {
-		table = append(table, route.New(http.MethodGet, "/"+string(class)+"/", operation{serve: (*apiRequest).list, class: class}))
+		table = append(table, route.New(http.MethodGet, "/"+string(class)+"/", operation{serve: (*apiRequest).list, class: class, access: anyGrant}))
 	}
 	for _, kind := range pulpref.Kinds {
 		routes := kindRoutes{kind: kind}
@@ -85,7 +74,7 @@ func buildRoutes() route.Table[operation] {
 		case pulpref.Content:
 			routes.content()
 		case pulpref.Versions:
-			routes.add("GET", "", (*apiRequest).list, "", nil)
+			routes.add("GET", "", anyGrant, (*apiRequest).list, nil)
 		case pulpref.Tasks:
 			routes.task()
 		case pulpref.Uploads:
@@ -102,68 +91,68 @@ type kindRoutes struct {
 	table route.Table[operation]
 }
 
-func (k *kindRoutes) add(methods, below string, serve func(*apiRequest) error, action string, allowed fields) {
-	k.table = append(k.table, route.New(methods, "/"+k.kind.Endpoint+"/"+below, operation{serve, k.kind, k.kind.Class, action, allowed}))
+func (k *kindRoutes) add(methods, below string, needs access, serve func(*apiRequest) error, allowed fields) {
+	k.table = append(k.table, route.New(methods, "/"+k.kind.Endpoint+"/"+below, operation{needs, serve, k.kind, k.kind.Class, allowed}))
 }
 
 func (k *kindRoutes) viewable() {
 	view := k.kind.Permission("view")
-	k.add("GET", "", (*apiRequest).list, view, nil)
-	k.add("GET", "{id}/", (*apiRequest).show, view, nil)
-	k.add("GET", "{id}/my_permissions/", (*apiRequest).myPermissions, view, nil)
+	k.add("GET", "", onSomeName(view), (*apiRequest).list, nil)
+	k.add("GET", "{id}/", inPlugin(view), (*apiRequest).show, nil)
+	k.add("GET", "{id}/my_permissions/", anyGrant, (*apiRequest).myPermissions, nil)
 }
 
 func (k *kindRoutes) named(allowed fields) {
 	k.viewable()
 	change := k.kind.Permission("change")
-	k.add("PUT PATCH", "{id}/", (*apiRequest).update, change, allowed)
-	k.add("POST", "{id}/set_label/", (*apiRequest).update, change, labelFields)
-	k.add("POST", "{id}/unset_label/", (*apiRequest).update, change, labelFields)
+	k.add("PUT PATCH", "{id}/", inPlugin(change), (*apiRequest).update, allowed)
+	k.add("POST", "{id}/set_label/", inPlugin(change), (*apiRequest).update, labelFields)
+	k.add("POST", "{id}/unset_label/", inPlugin(change), (*apiRequest).update, labelFields)
 	// A push repository comes and goes with its distribution.
 	if k.kind != pulpref.PushRepository {
-		k.add("POST", "", (*apiRequest).create, k.kind.Permission("add"), allowed)
-		k.add("DELETE", "{id}/", (*apiRequest).remove, k.kind.Permission("delete"), nil)
+		k.add("POST", "", inPlugin(k.kind.Permission("add")), (*apiRequest).create, allowed)
+		k.add("DELETE", "{id}/", inPlugin(k.kind.Permission("delete")), (*apiRequest).remove, nil)
 	}
 }
 
 func (k *kindRoutes) repository() {
 	k.named(repositoryFields)
-	k.add("GET", "{id}/versions/", (*apiRequest).show, k.kind.Permission("view"), nil)
-	k.add("GET", "{id}/versions/{number}/", (*apiRequest).show, k.kind.Permission("view"), nil)
-	k.add("DELETE", "{id}/versions/{number}/", (*apiRequest).remove, k.kind.DeleteVersions(), nil)
+	k.add("GET", "{id}/versions/", inPlugin(k.kind.Permission("view")), (*apiRequest).show, nil)
+	k.add("GET", "{id}/versions/{number}/", inPlugin(k.kind.Permission("view")), (*apiRequest).show, nil)
+	k.add("DELETE", "{id}/versions/{number}/", inPlugin(k.kind.DeleteVersions()), (*apiRequest).remove, nil)
 	for verb, allowed := range modifications[k.kind] {
-		k.add("POST", "{id}/"+verb+"/", (*apiRequest).modify, k.kind.Permission("modify"), allowed)
+		k.add("POST", "{id}/"+verb+"/", inPlugin(k.kind.Permission("modify")), (*apiRequest).modify, allowed)
 	}
 }
 
 func (k *kindRoutes) publication() {
 	k.viewable()
-	k.add("POST", "", (*apiRequest).publish, k.kind.Permission("add"), publicationFields)
-	k.add("DELETE", "{id}/", (*apiRequest).remove, k.kind.Permission("delete"), nil)
+	k.add("POST", "", inPlugin(k.kind.Permission("add")), (*apiRequest).publish, publicationFields)
+	k.add("DELETE", "{id}/", inPlugin(k.kind.Permission("delete")), (*apiRequest).remove, nil)
 }
 
 func (k *kindRoutes) content() {
-	k.add("GET", "", (*apiRequest).list, "", nil)
-	k.add("GET", "{id}/", (*apiRequest).showContent, "", nil)
+	k.add("GET", "", anyGrant, (*apiRequest).list, nil)
+	k.add("GET", "{id}/", anyGrant, (*apiRequest).showContent, nil)
 	if k.kind == pulpref.FileContent || k.kind == pulpref.PythonPackage {
-		k.add("POST", "", (*apiRequest).addContent, repositoryKind(k.kind.Plugin).Permission("modify"), contentFields)
-		k.add("POST", "upload/", (*apiRequest).addContent, k.kind.LooseUpload(), looseContentFields)
+		k.add("POST", "", inPlugin(repositoryKind(k.kind.Plugin).Permission("modify")), (*apiRequest).addContent, contentFields)
+		k.add("POST", "upload/", inPlugin(k.kind.LooseUpload()), (*apiRequest).addContent, looseContentFields)
 	}
 }
 
 func (k *kindRoutes) task() {
-	k.add("GET", "", (*apiRequest).list, pulpref.ViewTask, nil)
-	k.add("GET", "{id}/", (*apiRequest).showTask, pulpref.ViewTask, nil)
-	k.add("GET", "{id}/my_permissions/", (*apiRequest).myTaskPermissions, pulpref.ViewTask, nil)
-	k.add("PATCH", "{id}/", (*apiRequest).cancelTask, pulpref.ChangeTask, fields{"state": scalar})
+	k.add("GET", "", onSomeName(pulpref.ViewTask), (*apiRequest).list, nil)
+	k.add("GET", "{id}/", inPlugin(pulpref.ViewTask), (*apiRequest).showTask, nil)
+	k.add("GET", "{id}/my_permissions/", inPlugin(pulpref.ViewTask), (*apiRequest).myTaskPermissions, nil)
+	k.add("PATCH", "{id}/", inPlugin(pulpref.ChangeTask), (*apiRequest).cancelTask, fields{"state": scalar})
 }
 
 func (k *kindRoutes) upload() {
-	k.add("POST", "", (*apiRequest).startUpload, pulpref.AddUpload, fields{"size": scalar})
-	k.add("GET", "{upload}/", (*apiRequest).useUpload, pulpref.ViewUpload, nil)
-	k.add("PUT", "{upload}/", (*apiRequest).useUpload, pulpref.ChangeUpload, fields{"file": attachment, "sha256": scalar})
-	k.add("POST", "{upload}/commit/", (*apiRequest).useUpload, pulpref.ChangeUpload, fields{"sha256": scalar})
-	k.add("DELETE", "{upload}/", (*apiRequest).useUpload, pulpref.DeleteUpload, nil)
+	k.add("POST", "", inPlugin(pulpref.AddUpload), (*apiRequest).startUpload, fields{"size": scalar})
+	k.add("GET", "{upload}/", inPlugin(pulpref.ViewUpload), (*apiRequest).useUpload, nil)
+	k.add("PUT", "{upload}/", inPlugin(pulpref.ChangeUpload), (*apiRequest).useUpload, fields{"file": attachment, "sha256": scalar})
+	k.add("POST", "{upload}/commit/", inPlugin(pulpref.ChangeUpload), (*apiRequest).useUpload, fields{"sha256": scalar})
+	k.add("DELETE", "{upload}/", inPlugin(pulpref.DeleteUpload), (*apiRequest).useUpload, nil)
 }
 
 // repositoryKind returns a plugin's ordinary repository.

@@ -29,14 +29,14 @@ func isCallersOwn(id string) bool {
 
 // mark stands for the caller as one team's rules see it.
 func (r *request) mark(publisher *policy.Publisher) string {
-	digest := sha256.Sum256(toJSON([]string{publisher.Namespace, r.principal.Provider.Name, r.principal.Claims.Text("sub")}))
+	digest := sha256.Sum256(toJSON([]string{publisher.Namespace, r.Principal().Provider.Name, r.Principal().Claims.Text("sub")}))
 	return markPrefix + hex.EncodeToString(digest[:12])
 }
 
 // marks returns the caller's mark for each team that gives it an action somewhere in the site.
 func (r *request) marks(action string) []string {
 	var marks []string
-	for _, publisher := range r.holdingSome("", action)(r.principal) {
+	for _, publisher := range r.holdingSome("", action)(r.Principal()) {
 		marks = append(marks, r.mark(publisher))
 	}
 	return slices.Compact(marks)
@@ -114,10 +114,7 @@ func (r *request) taskHolders(task *object, action string) (holders, error) {
 
 // task returns the task that the path points at, and who may do the route's action to it.
 func (a *apiRequest) task() (*object, holders, error) {
-	if err := a.expect("", a.action); err != nil {
-		return nil, nil, err
-	}
-	ref, _ := a.subject()
+	ref := a.subject
 	a.NoteTarget(a.taskTarget())
 	task, err := a.find(ref)
 	if err != nil {
@@ -127,7 +124,7 @@ func (a *apiRequest) task() (*object, holders, error) {
 		return nil, nil, a.absent("", a.action, ref.Href())
 	}
 	allowing, err := a.taskHolders(task, a.action)
-	if err == nil && len(allowing(a.principal)) == 0 {
+	if err == nil && len(allowing(a.Principal())) == 0 {
 		err = a.outside(ref.Href())
 	}
 	return task, allowing, err
@@ -142,10 +139,11 @@ func (a *apiRequest) showTask() error {
 	if err != nil {
 		return err
 	}
-	if _, err := a.AuthorizeBy(a.taskTarget(), gate.Follows, allowing); err != nil {
+	permit, err := a.AuthorizeBy(gate.Follows, a.taskTarget(), allowing)
+	if err != nil {
 		return err
 	}
-	return a.forward(a.only("fields", "exclude_fields"))
+	return a.forward(permit, a.only("fields", "exclude_fields"))
 }
 
 func (a *apiRequest) cancelTask() error {
@@ -161,10 +159,11 @@ func (a *apiRequest) cancelTask() error {
 	if err != nil {
 		return err
 	}
-	if _, err := a.AuthorizeBy(a.taskTarget(), gate.Writes, allowing); err != nil {
+	permit, err := a.AuthorizeBy(gate.Writes, a.taskTarget(), allowing)
+	if err != nil {
 		return err
 	}
-	return a.relay(a.apiCall(http.MethodPatch, a.path.Escaped(), nil, p))
+	return a.relay(permit, a.apiCall(http.MethodPatch, a.path.Escaped(), nil, p))
 }
 
 func (a *apiRequest) myTaskPermissions() error {
@@ -176,11 +175,11 @@ func (a *apiRequest) myTaskPermissions() error {
 	if err != nil {
 		return err
 	}
-	if a.principal, err = a.AuthorizeBy(a.taskTarget(), gate.Reads, viewers); err != nil {
+	if _, err := a.AuthorizeBy(gate.Reads, a.taskTarget(), viewers); err != nil {
 		return err
 	}
 	held := []string{pulpref.ViewTask}
-	if len(cancellers(a.principal)) > 0 {
+	if len(cancellers(a.Principal())) > 0 {
 		held = append(held, pulpref.ChangeTask)
 	}
 	return a.permissions(held)

@@ -43,9 +43,6 @@ func (a *apiRequest) startUpload() error {
 
 // useUpload shows an upload, adds a chunk to it, commits it or deletes it.
 func (a *apiRequest) useUpload() error {
-	if err := a.expect("", a.action); err != nil {
-		return err
-	}
 	sealed := a.vars["upload"]
 	href, mark, err := a.openUpload(sealed, a.action)
 	if err != nil {
@@ -54,11 +51,9 @@ func (a *apiRequest) useUpload() error {
 	if !strings.HasSuffix(a.path.Escaped(), "/"+sealed+"/") {
 		href += "commit/"
 	}
-	var b *body
-	if a.fields != nil {
-		if b, err = a.readBody(a.fields); err != nil {
-			return err
-		}
+	b, err := a.receive()
+	if err != nil {
+		return err
 	}
 	return a.sendUpload(href, b, mark, func(string) string { return sealed })
 }
@@ -90,13 +85,14 @@ func (a *apiRequest) sendUpload(path string, b *body, mark string, seal func(id 
 	if a.Request.Method == http.MethodGet {
 		effect = gate.Reads
 	}
-	if _, err := a.AuthorizeBy(a.spanning("", a.action), effect, a.holdingSome("", a.action)); err != nil {
+	permit, err := a.AuthorizeBy(effect, a.everyName("", a.action), a.holdingSome("", a.action))
+	if err != nil {
 		return err
 	}
 	call := a.apiCall(a.Request.Method, path, nil, p)
 	call.Header.Set(correlationHeader, mark)
 	a.CopyHeaders(call, "Content-Range")
-	return a.relayEdited(call, func(reply jsonObject) {
+	return a.relayEdited(permit, call, func(reply jsonObject) {
 		if ref, ok := pulpref.Parse(reply.text("pulp_href")); ok {
 			sealed := seal(ref.ID)
 			reply["pulp_href"], reply["prn"] = toJSON(a.uploadsPath()+sealed+"/"), toJSON(uploadPRN+sealed)

@@ -18,16 +18,16 @@ func (a *apiRequest) write(target policy.Target, effect gate.Effect, b *body) er
 	if err != nil {
 		return err
 	}
-	d, err := a.authorize(target, effect)
+	permit, err := a.authorize(effect, target)
 	if err != nil {
 		return err
 	}
 	call := a.apiCall(a.Request.Method, a.path.Escaped(), nil, p)
 	// These tasks will hold no exclusive lock on anything that exists, so only a mark says whose they are.
 	if call.Method == http.MethodDelete || (a.vars["id"] == "" && a.class != pulpref.Content) {
-		call.Header.Set(correlationHeader, a.mark(d.Publishers[0]))
+		call.Header.Set(correlationHeader, a.mark(permit.Publishers()[0]))
 	}
-	return a.relay(call)
+	return a.relay(permit, call)
 }
 
 // create makes a repository or a distribution.
@@ -84,7 +84,7 @@ func (a *apiRequest) vetGuardReset(b *body, current *object) error {
 		return err
 	}
 	return denial.New(denial.NotGranted, "Pulp would replace this distribution's %s with its default, which needs %s on all of %s",
-		field, denial.Quote(a.action), denial.Quote(a.span("").String()))
+		field, denial.Quote(a.action), denial.Quote(a.namePattern("").String()))
 }
 
 // needToRename lets only those whom a guard admits move a name out from behind it, or in: an object
@@ -175,7 +175,7 @@ func (a *apiRequest) vetServed(b *body, current *object, names []string) error {
 
 func (a *apiRequest) needToServe(repository *object, href, shown string, names []string) error {
 	view := repository.kind().Permission("view")
-	if ref, _ := pulpref.Parse(href); ref.Kind != nil && ref.Kind.Class == pulpref.Publications && !a.allows(a.target(repository, view)) {
+	if ref, _ := pulpref.Parse(href); ref.Kind != nil && ref.Kind.Class == pulpref.Publications && !a.granted(a.target(repository, view)) {
 		view = ref.Kind.Permission("view")
 	}
 	if err := a.needToTake(repository, view, shown, names...); err != nil {
@@ -205,7 +205,7 @@ func (a *apiRequest) vetUnnamed(b *body, current *object) error {
 		case field == "manifest_signing_service":
 			return denial.New(denial.NotGranted, "a job cannot change %s, since signing services belong to no domain", field)
 		case !a.holdsAll("", a.action):
-			return denial.New(denial.NotGranted, "changing %s needs %s on all of %s", field, denial.Quote(a.action), denial.Quote(a.span("").String()))
+			return denial.New(denial.NotGranted, "changing %s needs %s on all of %s", field, denial.Quote(a.action), denial.Quote(a.namePattern("").String()))
 		case text != "" && !unnamedReference.MatchString(strings.TrimPrefix(text, a.root)):
 			return denial.New(denial.NotGranted, "%s must be an href or PRN in the Pulp domain %s", field, denial.Quote(a.domain))
 		}
@@ -215,9 +215,6 @@ func (a *apiRequest) vetUnnamed(b *body, current *object) error {
 }
 
 func (a *apiRequest) remove() error {
-	if _, err := a.receive(); err != nil {
-		return err
-	}
 	owner, target, err := a.subjectOwner("")
 	if err != nil {
 		return err

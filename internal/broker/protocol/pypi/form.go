@@ -1,20 +1,18 @@
 package pypi
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
-	"mime"
-	"mime/multipart"
 	"net/url"
 	"slices"
 	"strings"
 
 	"github.com/go-json-experiment/json"
 
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/formdata"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/packages"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
@@ -54,33 +52,29 @@ type form struct {
 // readForm reads a whole form, and returns it only if every part of it names the same release.
 // It does not look inside the file.
 func readForm(contentType string, body io.Reader, receive packages.Receiver) (*form, error) {
-	mediaType, params, err := mime.ParseMediaType(contentType)
-	if err != nil || mediaType != "multipart/form-data" {
+	boundary, isForm := formdata.Boundary(contentType)
+	if !isForm {
 		return nil, errors.New("an upload is sent as multipart/form-data")
 	}
-	parts := multipart.NewReader(body, params["boundary"])
+	parts := formdata.NewReader(body, boundary)
 	f := &form{fields: url.Values{}, budget: maxFields}
 	for {
-		part, err := parts.NextRawPart()
-		if err == io.EOF { //nolint:errorlint // A wrapped EOF means that the last boundary is missing.
+		part, err := parts.Next()
+		switch {
+		case err != nil:
+			return nil, err
+		case part == nil:
 			return f, f.check()
 		}
-		if err == nil {
-			err = f.readPart(part, receive)
-		}
-		if err != nil {
+		if err := f.readPart(part, receive); err != nil {
 			return nil, err
 		}
 	}
 }
 
-func (f *form) readPart(part *multipart.Part, receive packages.Receiver) error {
-	// Part.FileName would hide a directory in the name.
-	_, params, err := mime.ParseMediaType(part.Header.Get("Content-Disposition"))
-	if err != nil {
-		return errors.New("a part of the form has a malformed Content-Disposition")
-	}
-	key, filename := ecosystem.LowerASCII(params["name"]), params["filename"]
+func (f *form) readPart(part *formdata.Part, receive packages.Receiver) error {
+	// The whole file name is taken, so that one with a folder in it is refused.
+	key, filename := ecosystem.LowerASCII(part.Name), part.FileName
 	if key == "content" {
 		return f.readContent(filename, part, receive)
 	}
@@ -177,26 +171,20 @@ func (f *form) checkAttestations() error {
 	return nil
 }
 
-// rebuild writes the form afresh, with a boundary that the caller cannot know.
+// rebuild writes the form afresh.
 func (f *form) rebuild() packages.Body {
-	// Writes to a bytes.Buffer cannot fail.
-	var text bytes.Buffer
-	w := multipart.NewWriter(&text)
+	w := formdata.NewWriter()
+	var text []byte
 	for _, key := range slices.Concat(singleFields, listFields) {
 		for _, value := range f.fields[key] {
-			_ = w.WriteField(key, value)
+			text = w.Field(text, key, value)
 		}
 	}
 	if f.content == nil {
-		_ = w.Close()
-		return packages.Bytes(w.FormDataContentType(), text.Bytes())
+		return packages.Bytes(w.ContentType(), w.Close(text))
 	}
 	if len(f.signature) > 0 {
-		part, _ := w.CreateFormFile("gpg_signature", f.filename+".asc")
-		_, _ = part.Write(f.signature)
+		text = w.EndPart(append(w.BeginFile(text, "gpg_signature", f.filename+".asc", ""), f.signature...))
 	}
-	_, _ = w.CreateFormFile("content", f.filename)
-	at := text.Len()
-	_ = w.Close()
-	return packages.Enclose(w.FormDataContentType(), text.Bytes()[:at], f.content, text.Bytes()[at:])
+	return packages.Enclose(w.ContentType(), w.BeginFile(text, "content", f.filename, ""), f.content, w.Close(w.EndPart(nil)))
 }

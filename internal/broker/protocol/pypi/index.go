@@ -10,19 +10,33 @@ import (
 	"strings"
 
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/packages"
 	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/route"
 )
 
 const maxRedirects = 3
 
-func listProjects(c *gate.Call, _ route.Vars) error {
-	if err := c.AdmitToList(); err != nil {
-		return err
-	}
-	return rewritePage(c, "", func(from *page, to *listing) error {
+func projectInPath(_ *gate.Call, vars route.Vars) (policy.Target, error) {
+	name, err := projectName(vars["project"])
+	return policy.Target{Name: name}, packages.Malformed(err)
+}
+
+func projectOfFile(_ *gate.Call, vars route.Vars) (policy.Target, error) {
+	named, err := parseFilename(distributionOf(vars["file"]))
+	return policy.Target{Name: named.project}, packages.Malformed(err)
+}
+
+// distributionOf returns the wheel or sdist that a file is, or whose metadata or signature it is.
+func distributionOf(file string) string {
+	return strings.TrimSuffix(strings.TrimSuffix(file, ".metadata"), ".asc")
+}
+
+func listProjects(c mux.Request) error {
+	return rewritePage(c.Admitted, "", func(from *page, to *listing) error {
 		return from.projects(func(p project) error {
 			name, err := projectName(p.Name)
 			if err != nil || !c.Allows(packages.Reading(name)) {
@@ -33,26 +47,19 @@ func listProjects(c *gate.Call, _ route.Vars) error {
 	})
 }
 
-func listFiles(c *gate.Call, vars route.Vars) error {
-	name, err := projectName(vars["project"])
-	if err != nil {
-		return packages.Malformed(err)
-	}
-	if _, err := c.Authorize(packages.Reading(name), gate.Reads); err != nil {
-		return err
-	}
-	return rewritePage(c, name, func(from *page, to *listing) error {
+func listFiles(c mux.Read) error {
+	return rewritePage(c.Admitted, c.Name, func(from *page, to *listing) error {
 		return from.files(func(f file, _ *url.URL) error {
-			f.URL = c.BaseURL() + "/packages/" + name + "/" + url.QueryEscape(f.Filename)
+			f.URL = c.BaseURL() + "/packages/" + c.Name + "/" + url.QueryEscape(f.Filename)
 			return to.addFile(f)
 		})
 	})
 }
 
-func rewritePage(c *gate.Call, project string, entries func(*page, *listing) error) error {
+func rewritePage(c gate.Admitted, project string, entries func(*page, *listing) error) error {
 	return withPage(c, project, func(from *page) error {
 		mediaType := negotiate(c.Request.Header.Get("Accept"))
-		return packages.Rewrite(c, mediaType, func(out io.Writer) error {
+		return packages.Rewrite(c.Call, mediaType, func(out io.Writer) error {
 			to := &listing{out: out, isJSON: mediaType == typeJSON}
 			return to.write(project, func() error { return entries(from, to) })
 		})
@@ -60,7 +67,7 @@ func rewritePage(c *gate.Call, project string, entries func(*page, *listing) err
 }
 
 // withPage reads a project's page of the upstream's index, or with no project its root.
-func withPage(c *gate.Call, project string, read func(*page) error) (err error) {
+func withPage(c gate.Admitted, project string, read func(*page) error) (err error) {
 	index := packages.Under(c.Upstream.URL, "simple")
 	if settings := c.Upstream.Spec.PyPI; settings != nil && settings.IndexURL != "" {
 		if index, err = url.Parse(settings.IndexURL); err != nil {
@@ -75,7 +82,7 @@ func withPage(c *gate.Call, project string, read func(*page) error) (err error) 
 		}
 		at = request.URL
 		request.Header.Set("Accept", typeJSON+", "+typeHTML+";q=0.2, text/html;q=0.1")
-		return c.Send(request)
+		return c.Get(request)
 	})
 	if err != nil {
 		return err
@@ -86,7 +93,7 @@ func withPage(c *gate.Call, project string, read func(*page) error) (err error) 
 }
 
 // follow has send make a request, and another for each redirect.
-func follow(c *gate.Call, method string, at *url.URL, send func(*http.Request) (*http.Response, error)) (*http.Response, error) {
+func follow(c gate.Admitted, method string, at *url.URL, send func(*http.Request) (*http.Response, error)) (*http.Response, error) {
 	for hops := 0; ; hops++ {
 		response, err := send(c.NewRequest(method, at, nil, 0))
 		if err != nil {
@@ -94,7 +101,7 @@ func follow(c *gate.Call, method string, at *url.URL, send func(*http.Request) (
 		}
 		location := response.Header.Get("Location")
 		if at, err = at.Parse(location); err != nil || location == "" || response.StatusCode/100 != 3 || hops == maxRedirects {
-			return packages.Accepted(c, response, nil)
+			return packages.Accepted(c.Call, response, nil)
 		}
 		_ = response.Body.Close()
 	}
@@ -106,39 +113,28 @@ func notFound(format string, args ...any) error {
 
 // download serves a file only if the project's own page lists it. Where an index keeps a file says
 // nothing of whose it is, and neither, for older ones, does its name.
-func download(c *gate.Call, vars route.Vars) error {
-	filename := strings.TrimSuffix(strings.TrimSuffix(vars["file"], ".metadata"), ".asc")
-	name, err := projectName(vars["project"])
-	if vars["project"] == "" {
-		var named distribution
-		named, err = parseFilename(filename)
-		name = named.project
-	}
+func download(c mux.Read) error {
+	filename := distributionOf(c.Vars["file"])
+	at, err := locate(c.Admitted, c.Name, filename)
 	if err != nil {
-		return packages.Malformed(err)
+		return err
 	}
-	return packages.Download(c, name, func() error {
-		at, err := locate(c, name, filename)
-		if err != nil {
-			return err
-		}
-		suffix := vars["file"][len(filename):]
-		at.RawPath = at.EscapedPath() + suffix
-		at.Path += suffix
-		if upstream.IsUpstreamOrigin(c.Upstream, &http.Request{URL: at}) {
-			return packages.Pass(c, at)
-		}
-		response, err := follow(c, c.Request.Method, at, func(request *http.Request) (*http.Response, error) {
-			c.CopyHeaders(request, gate.DownloadHeaders...)
-			return c.Fetch(request)
-		})
-		return packages.Relay(c, response, err)
+	suffix := c.Vars["file"][len(filename):]
+	at.RawPath = at.EscapedPath() + suffix
+	at.Path += suffix
+	if upstream.IsUpstreamOrigin(c.Upstream, &http.Request{URL: at}) {
+		return packages.Pass(c.Permit, at)
+	}
+	response, err := follow(c.Admitted, c.Request.Method, at, func(request *http.Request) (*http.Response, error) {
+		c.CopyHeaders(request, gate.DownloadHeaders...)
+		return c.GetWithoutCredential(request)
 	})
+	return packages.Relay(c.Call, response, err)
 }
 
 var errFound = errors.New("found")
 
-func locate(c *gate.Call, project, filename string) (at *url.URL, err error) {
+func locate(c gate.Admitted, project, filename string) (at *url.URL, err error) {
 	err = withPage(c, project, func(p *page) error {
 		err := p.files(func(f file, link *url.URL) error {
 			if f.Filename != filename {
@@ -151,7 +147,7 @@ func locate(c *gate.Call, project, filename string) (at *url.URL, err error) {
 		case at != nil:
 			return nil
 		case err != nil:
-			return packages.Unreadable(c, err)
+			return packages.Unreadable(c.Call, err)
 		}
 		return notFound("the project %s has no file %s", project, denial.Quote(filename))
 	})

@@ -2,12 +2,12 @@
 package pypi
 
 import (
-	"encoding/json"
 	"net/http"
 	"net/url"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/packages"
 	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
@@ -18,52 +18,55 @@ import (
 
 // New returns the protocol.
 func New() *gate.Protocol {
-	on := route.New[packages.Handler]
 	return packages.Protocol{
 		Type:      v1alpha1.TypePyPI,
 		RootPaths: []string{"/_/oidc/"},
 		Auth:      upstream.AsPassword("__token__"),
-		Routes: route.Table[packages.Handler]{
-			on("POST", "/", upload),
-			on("POST", "/legacy", upload),
-			on("POST", "/legacy/", upload),
-			on("GET HEAD", "/simple", listProjects),
-			on("GET HEAD", "/simple/", listProjects),
-			on("GET HEAD", "/simple/{project}", listFiles),
-			on("GET HEAD", "/simple/{project}/", listFiles),
-			on("GET HEAD", "/packages/{project}/{file}", download),
-			on("GET HEAD", "/packages/{file}", download),
-			on("GET", "/_/oidc/audience", audience),
-			on("POST", "/_/oidc/mint-token", mintToken),
-			on("POST", "/_/oidc/github/mint-token", mintToken),
-			on("POST", "/_/oidc/burn-token", burnToken),
+		Routes: mux.Table{
+			mux.On("POST", "/", uploader, upload),
+			mux.On("POST", "/legacy", uploader, upload),
+			mux.On("POST", "/legacy/", uploader, upload),
+			mux.On("GET HEAD", "/simple", mux.Lists, listProjects),
+			mux.On("GET HEAD", "/simple/", mux.Lists, listProjects),
+			mux.On("GET HEAD", "/simple/{project}", mux.Reads(projectInPath), listFiles),
+			mux.On("GET HEAD", "/simple/{project}/", mux.Reads(projectInPath), listFiles),
+			mux.On("GET HEAD", "/packages/{project}/{file}", mux.Reads(projectInPath), packages.Download(download)),
+			mux.On("GET HEAD", "/packages/{file}", mux.Reads(projectOfFile), packages.Download(download)),
+			mux.Public("GET", "/_/oidc/audience", audience),
+			mux.Public("POST", "/_/oidc/mint-token", mintToken),
+			mux.Public("POST", "/_/oidc/github/mint-token", mintToken),
+			mux.Public("POST", "/_/oidc/burn-token", burnToken),
 		},
-		Hint: "upload to the upstream's own address, and install from simple/ under it",
-		Fail: fail,
+		Hint:   "upload to the upstream's own address, and install from simple/ under it",
+		Refuse: refuse,
 	}.Gate()
 }
 
-// fail suits every client at once: uv reads the problem, the PyPA action the errors, and twine the status line.
-func fail(c *gate.Call, f *packages.Failure) error {
+// refuse suits every client at once: uv reads the problem, the PyPA action the errors, and twine the status line.
+func refuse(c *gate.Call, f *packages.Failure) gate.Refusal {
 	type entry struct {
 		Code        denial.Code `json:"code"`
 		Description string      `json:"description"`
 	}
-	body, err := json.Marshal(struct {
+	return packages.InStatusLine(c, f, struct {
 		gate.Problem
 		Message string  `json:"message"`
 		Errors  []entry `json:"errors"`
 	}{f.Problem(), http.StatusText(f.Status), []entry{{f.Code, f.Message}}})
-	if err != nil {
-		return err
-	}
-	return packages.FailInStatusLine(c, f, body)
 }
 
-func upload(c *gate.Call, _ route.Vars) error {
-	if err := c.Admit(ecosystem.Publish); err != nil && c.Admit(ecosystem.Delete) != nil {
-		return err
+// uploader admits a caller who may publish or delete some name: one address takes both, and only the form says which.
+func uploader(c *gate.Call, _ mux.Match) (gate.Admitted, error) {
+	admitted, err := c.Admit(ecosystem.Publish)
+	if err != nil {
+		if deleter, deleteErr := c.Admit(ecosystem.Delete); deleteErr == nil {
+			return deleter, nil
+		}
 	}
+	return admitted, err
+}
+
+func upload(c gate.Admitted) error {
 	body, err := c.Body(c.Upstream.MaxUpload)
 	if err != nil {
 		return err

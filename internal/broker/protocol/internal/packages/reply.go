@@ -15,6 +15,7 @@ import (
 	"github.com/go-json-experiment/json"
 
 	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/protocol/internal/mux"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
@@ -115,31 +116,30 @@ func Relay(c *gate.Call, response *http.Response, err error) error {
 }
 
 // Get asks the upstream for a document that Postern will look into. The caller closes it.
-func Get(c *gate.Call, from *url.URL, accept string) (*http.Response, error) {
+func Get(c gate.Admitted, from *url.URL, accept string) (*http.Response, error) {
 	request := c.NewRequest(http.MethodGet, from, nil, 0)
 	request.Header.Set("Accept", accept)
-	response, err := c.Send(request)
-	return Accepted(c, response, err)
+	response, err := c.Get(request)
+	return Accepted(c.Call, response, err)
 }
 
 // Pass relays an authorised read unchanged.
-func Pass(c *gate.Call, from *url.URL) error {
+func Pass(c gate.Permit, from *url.URL) error {
 	request := c.NewRequest(c.Request.Method, from, nil, 0)
 	c.CopyHeaders(request, gate.DownloadHeaders...)
-	response, err := c.Download(request)
-	return Relay(c, response, err)
+	response, err := c.GetFollowingRedirects(request)
+	return Relay(c.Call, response, err)
 }
 
-// Download authorises reading a name. It redirects to a signed link if the name's guard has them, and else calls serve.
-func Download(c *gate.Call, name string, serve func() error) error {
-	decision, err := c.Authorize(Reading(name), gate.Reads)
-	if err != nil {
-		return err
+// Download wraps the handler of a file's route. If the name's guard has signed links, the caller is
+// redirected to one, and serve runs when that link is followed.
+func Download(serve func(mux.Read) error) func(mux.Read) error {
+	return func(r mux.Read) error {
+		if redirected, err := r.RedirectToLink(); redirected || err != nil {
+			return err
+		}
+		return serve(r)
 	}
-	if redirected, err := c.RedirectToLink(decision, Reading(name)); redirected || err != nil {
-		return err
-	}
-	return serve()
 }
 
 // Bounded returns a reply's body for Rewrite to read. No document parses once it is cut.
@@ -164,19 +164,19 @@ func Rewrite(c *gate.Call, contentType string, write func(io.Writer) error) erro
 
 // Convert serves an upstream's document with its links rewritten. The result depends on that document
 // alone, so the upstream's validators hold for it too.
-func Convert(c *gate.Call, from *url.URL, accept string, convert func(out io.Writer, in io.Reader) error) error {
+func Convert(c gate.Permit, from *url.URL, accept string, convert func(out io.Writer, in io.Reader) error) error {
 	request := c.NewRequest(http.MethodGet, from, nil, 0)
 	request.Header.Set("Accept", accept)
 	c.CopyHeaders(request, "If-None-Match", "If-Modified-Since")
-	response, err := c.Download(request)
+	response, err := c.GetFollowingRedirects(request)
 	if err != nil || response.StatusCode != http.StatusOK {
-		return Relay(c, response, err)
+		return Relay(c.Call, response, err)
 	}
 	defer func() { _ = response.Body.Close() }()
 	for _, name := range []string{"Etag", "Last-Modified"} {
 		c.W.Header()[name] = response.Header[name]
 	}
-	return Rewrite(c, cmp.Or(response.Header.Get("Content-Type"), "text/plain"), func(out io.Writer) error { return convert(out, Bounded(response)) })
+	return Rewrite(c.Call, cmp.Or(response.Header.Get("Content-Type"), "text/plain"), func(out io.Writer) error { return convert(out, Bounded(response)) })
 }
 
 // Unreadable is the denial for an upstream's document that makes no sense.
@@ -188,11 +188,8 @@ func Unreadable(c *gate.Call, err error) error {
 }
 
 // Search asks the upstream with the named parameters of the caller's query, and returns those
-// entries of the reply's list whose names the caller may read.
-func Search(c *gate.Call, at *url.URL, parameters []string, list string, name func(Document) string) ([]Document, error) {
-	if err := c.AdmitToList(); err != nil {
-		return nil, err
-	}
+// entries of the reply's list whose names the caller may read. Its route's access is mux.Lists.
+func Search(c gate.Admitted, at *url.URL, parameters []string, list string, name func(Document) string) ([]Document, error) {
 	given, query := c.Request.URL.Query(), url.Values{}
 	for _, key := range parameters {
 		if given.Has(key) {
@@ -211,7 +208,7 @@ func Search(c *gate.Call, at *url.URL, parameters []string, list string, name fu
 	var reply Document
 	var entries []Document
 	if err := cmp.Or(json.Unmarshal(text, &reply), json.Unmarshal(reply[list], &entries)); err != nil {
-		return nil, Unreadable(c, err)
+		return nil, Unreadable(c.Call, err)
 	}
 	readable := []Document{}
 	for _, entry := range entries {

@@ -26,7 +26,7 @@ func (a Artifact) Target() policy.Target {
 type Receiver func(Artifact, io.Reader) (*io.SectionReader, error)
 
 // Receive returns a Receiver that spools a file only for a caller who may publish it.
-func Receive(c *gate.Call) Receiver {
+func Receive(c gate.Admitted) Receiver {
 	return func(artifact Artifact, content io.Reader) (*io.SectionReader, error) {
 		if _, err := c.Precheck(artifact.Target()); err != nil {
 			return nil, err
@@ -44,7 +44,7 @@ func Receive(c *gate.Call) Receiver {
 
 // Inspect runs a check that unpacks an upload. On passthrough it does not: anyone can show a login,
 // which only the upstream can judge, and no credential of Postern's is at stake.
-func Inspect(c *gate.Call, check func() error) error {
+func Inspect(c gate.Admitted, check func() error) error {
 	if c.Passthrough() {
 		return nil
 	}
@@ -90,31 +90,23 @@ type Write struct {
 }
 
 // Forward authorises every target, then makes the request and relays the reply.
-func (w Write) Forward(c *gate.Call, target policy.Target, more ...policy.Target) error {
-	targets := append([]policy.Target{target}, more...)
-	// All are checked first, so that a refused request spends nothing.
-	for _, target := range targets {
-		if _, err := c.Precheck(target); err != nil {
-			return err
-		}
-	}
-	for _, target := range targets {
-		if _, err := c.Authorize(target, w.Effect); err != nil {
-			return err
-		}
+func (w Write) Forward(c gate.Admitted, targets ...policy.Target) error {
+	permit, err := c.Authorize(w.Effect, targets...)
+	if err != nil {
+		return err
 	}
 	request := c.NewRequest(w.Method, w.URL, w.Body.Content, w.Body.Size)
 	if w.Body.Type != "" {
 		request.Header.Set("Content-Type", w.Body.Type)
 	}
-	response, err := c.Send(request)
-	return Relay(c, response, err)
+	response, err := permit.Send(request)
+	return Relay(c.Call, response, err)
 }
 
 // WithLock runs a write to a name while no other that takes the lock does, on any replica. Registries
 // do not notice when a document that was read, changed and written back overwrites a newer one.
 // The lock decides nothing, so writes go on without it while the store is down.
-func WithLock(c *gate.Call, name string, write func() error) error {
+func WithLock(c gate.Admitted, name string, write func() error) error {
 	if c.Passthrough() {
 		return write() // Nobody has checked this login yet.
 	}

@@ -52,15 +52,34 @@ func URL(u *policy.Upstream, path, query string) *url.URL {
 	return &address
 }
 
-// Send makes a request that needs the scopes. Reads follow redirects. A 401 is returned as it is,
-// after one more try with a fresh token where the request can be repeated.
-func (r *Client) Send(c *gate.Call, request *http.Request, scopes ...string) (*http.Response, error) {
+// Get makes a GET or HEAD that needs the scopes, and follows redirects. A 401 is returned as it is, after
+// one more try with a fresh token.
+func (r *Client) Get(c gate.Admitted, request *http.Request, scopes ...string) (*http.Response, error) {
+	return r.signedIn(c, request, scopes, func(auth upstream.Auth, request *http.Request) (*http.Response, error) {
+		return c.WithAuth(auth).GetFollowingRedirects(request)
+	})
+}
+
+// Send is Get for any method. A write follows no redirect, and is tried again only if its body is in memory.
+func (r *Client) Send(permit gate.Permit, request *http.Request, scopes ...string) (*http.Response, error) {
+	if route.SafeMethod(request.Method) {
+		return r.Get(permit.Admitted, request, scopes...)
+	}
+	return r.signedIn(permit.Admitted, request, scopes, func(auth upstream.Auth, request *http.Request) (*http.Response, error) {
+		return permit.WithAuth(auth).Send(request)
+	})
+}
+
+// sender sends a request through the gate, with the upstream's credential put on it by auth.
+type sender func(auth upstream.Auth, request *http.Request) (*http.Response, error)
+
+func (r *Client) signedIn(c gate.Admitted, request *http.Request, scopes []string, send sender) (*http.Response, error) {
 	wanted, err := r.challenge(c)
 	if err != nil {
 		return nil, err
 	}
 	again := repeat(request)
-	response, err := r.send(c, request, wanted, scopes)
+	response, err := r.try(c, request, wanted, scopes, send)
 	if err != nil || response.StatusCode != http.StatusUnauthorized || !upstream.IsUpstreamOrigin(c.Upstream, response.Request) {
 		return response, err
 	}
@@ -75,7 +94,7 @@ func (r *Client) Send(c *gate.Call, request *http.Request, scopes ...string) (*h
 		return response, nil
 	}
 	_ = response.Body.Close()
-	return r.send(c, again, wanted, scopes)
+	return r.try(c, again, wanted, scopes, send)
 }
 
 // repeat returns a copy of a request, or nil if its body streams.
@@ -93,20 +112,17 @@ func repeat(request *http.Request) *http.Request {
 	return again
 }
 
-func (r *Client) send(c *gate.Call, request *http.Request, wanted challenge, scopes []string) (*http.Response, error) {
-	c.Auth = secretAuth(c.Upstream)
-	if wanted.realm != "" && !holdsBearer(c) {
-		token, err := r.token(c, wanted, scopes)
-		if err != nil {
-			return nil, err
-		}
-		c.Auth = upstream.None
-		request.Header.Set("Authorization", "Bearer "+token.Reveal())
+// try sends a request once: with the credential itself, or with a token that the credential was traded for.
+func (r *Client) try(c gate.Admitted, request *http.Request, wanted challenge, scopes []string, send sender) (*http.Response, error) {
+	if wanted.realm == "" || holdsBearer(c) {
+		return send(secretAuth(c.Upstream), request)
 	}
-	if route.SafeMethod(request.Method) {
-		return c.Download(request)
+	token, err := r.token(c, wanted, scopes)
+	if err != nil {
+		return nil, err
 	}
-	return c.Send(request)
+	request.Header.Set("Authorization", "Bearer "+token.Reveal())
+	return send(upstream.None, request)
 }
 
 // secretAuth sends a token as Docker does: beside a username it is a password, alone it is a Bearer token.
@@ -118,7 +134,7 @@ func secretAuth(u *policy.Upstream) upstream.Auth {
 }
 
 // holdsBearer reports whether the credential is a registry's token already, and no login to trade for one.
-func holdsBearer(c *gate.Call) bool {
+func holdsBearer(c gate.Admitted) bool {
 	if c.Passthrough() {
 		shown, _ := c.Credential()
 		_, _, isBasic := (&http.Request{Header: http.Header{"Authorization": {shown.Value.Reveal()}}}).BasicAuth()
@@ -128,11 +144,11 @@ func holdsBearer(c *gate.Call) bool {
 }
 
 // challenge learns from a ping how to sign in, since a streamed body cannot be sent again after a 401.
-func (r *Client) challenge(c *gate.Call) (challenge, error) {
+func (r *Client) challenge(c gate.Admitted) (challenge, error) {
 	if known, ok := r.challenges.Get(c.Upstream.URL.String()); ok && c.Now().Before(known.until) {
 		return known.value, nil
 	}
-	response, err := c.Fetch(c.NewRequest(http.MethodGet, URL(c.Upstream, "/v2/", ""), nil, 0))
+	response, err := c.GetWithoutCredential(c.NewRequest(http.MethodGet, URL(c.Upstream, "/v2/", ""), nil, 0))
 	if err != nil {
 		return challenge{}, err
 	}
@@ -145,6 +161,6 @@ func (r *Client) challenge(c *gate.Call) (challenge, error) {
 	return told, nil
 }
 
-func (r *Client) remember(c *gate.Call, told challenge) {
+func (r *Client) remember(c gate.Admitted, told challenge) {
 	r.challenges.Add(c.Upstream.URL.String(), expiring[challenge]{told, c.Now().Add(challengeLife)})
 }

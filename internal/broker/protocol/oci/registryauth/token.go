@@ -28,7 +28,7 @@ const (
 // tokenKey is a hash of who asked for what. A changed Secret, or another caller's login, has another key.
 type tokenKey [sha256.Size]byte
 
-func keyOf(c *gate.Call, wanted challenge, scopes []string) tokenKey {
+func keyOf(c gate.Admitted, wanted challenge, scopes []string) tokenKey {
 	u := c.Upstream
 	parts := []string{u.Name, u.URL.String(), wanted.realm, wanted.service}
 	if c.Passthrough() {
@@ -44,7 +44,7 @@ func keyOf(c *gate.Call, wanted challenge, scopes []string) tokenKey {
 	return tokenKey(hash.Sum(nil))
 }
 
-func (r *Client) token(c *gate.Call, wanted challenge, scopes []string) (secret.Text, error) {
+func (r *Client) token(c gate.Admitted, wanted challenge, scopes []string) (secret.Text, error) {
 	key := keyOf(c, wanted, scopes)
 	if cached, ok := r.tokens.Get(key); ok && c.Now().Before(cached.until) {
 		return cached.value, nil
@@ -57,7 +57,7 @@ func (r *Client) token(c *gate.Call, wanted challenge, scopes []string) (secret.
 }
 
 // fetchToken uses GET, with one parameter for each scope: Pulp and Harbor take nothing else.
-func fetchToken(c *gate.Call, wanted challenge, scopes []string) (token expiring[secret.Text], err error) {
+func fetchToken(c gate.Admitted, wanted challenge, scopes []string) (token expiring[secret.Text], err error) {
 	address, err := tokenServer(c.Upstream, wanted.realm)
 	if err != nil {
 		return token, err
@@ -69,8 +69,7 @@ func fetchToken(c *gate.Call, wanted challenge, scopes []string) (token expiring
 	address.RawQuery = query.Encode()
 
 	asked := c.Now()
-	c.Auth = secretAuth(c.Upstream)
-	response, err := c.Ask(c.NewRequest(http.MethodGet, address, nil, 0))
+	response, err := c.WithAuth(secretAuth(c.Upstream)).LookUp(c.NewRequest(http.MethodGet, address, nil, 0))
 	if err != nil {
 		return token, err
 	}
@@ -88,7 +87,7 @@ func fetchToken(c *gate.Call, wanted challenge, scopes []string) (token expiring
 	text := cmp.Or(reply.Token, reply.AccessToken)
 	switch status := response.StatusCode; {
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
-		return token, Refused(c)
+		return token, Refused(c.Call)
 	case status != http.StatusOK || !readable || text == "" || !httpguts.ValidHeaderFieldValue(text):
 		return token, denial.New(denial.UpstreamFailed, "the token server of the upstream %q answered %d, with no token", c.Upstream.Name, status)
 	}

@@ -1,0 +1,14 @@
+// Package gate is the one path that every request takes: who is asking, may they, within which limits,
+// and what is recorded. The broker's router hands it a request, and it hands a protocol a [Call].
+//
+// What a protocol can do grows with what has been checked, and each stage is a type of its own:
+//
+//	Call      the request and the reply; a small body; the exchange of a token for a session
+//	  │  Admit, AdmitTo, AdmitToList: the caller holds something here
+//	Admitted  also a large body, the spool, locks, and GET or HEAD at the upstream
+//	  │  Authorize, AuthorizeBy, PassThrough: this very request is allowed, and its limits are charged
+//	Permit    also Send, which is the only way to write upstream
+//
+// A protocol that forgets a check therefore does not compile. One that ignores a denial holds a zero
+// Admitted or Permit, whose methods refuse.
+package gate

@@ -1,0 +1,83 @@
+package gate
+
+import (
+	"cmp"
+	"io"
+	"time"
+
+	"github.com/postern-dev/postern/internal/broker/spool"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/policy"
+)
+
+// SmallBody is the most that a call may read before it is admitted: a form with a token in it.
+const SmallBody = 64 << 10
+
+// ReadSmallBody returns all of a body of at most SmallBody bytes. Its errors are denials.
+func (c *Call) ReadSmallBody() ([]byte, error) {
+	if c.Request.ContentLength > SmallBody {
+		return nil, tooLarge(SmallBody)
+	}
+	return io.ReadAll(c.body.open(SmallBody))
+}
+
+// Body returns the request's body, and takes one of the tenant's upload slots until the call ends. The
+// reader's errors are denials, and it fails past limit bytes; 0 means no limit.
+func (a Admitted) Body(limit int64) (io.Reader, error) {
+	switch {
+	case !a.admitted:
+		return nil, errNotAdmitted
+	case limit > 0 && a.Request.ContentLength > limit:
+		return nil, tooLarge(limit)
+	}
+	if a.body.tenant == "" && a.Request.ContentLength != 0 {
+		if !a.gate.uploads.Take(a.currentTenant(), 1) {
+			return nil, denial.New(denial.RateLimited, "too many uploads are under way; try again shortly").After(5 * time.Second)
+		}
+		a.body.tenant = a.currentTenant()
+	}
+	return a.body.open(limit), nil
+}
+
+// ReadBody returns all of a body that is small enough to hold in memory.
+func (a Admitted) ReadBody(limit int64) ([]byte, error) {
+	reader, err := a.Body(max(limit, 1))
+	if err != nil {
+		return nil, err
+	}
+	return io.ReadAll(reader)
+}
+
+// Spool returns an empty file, which is freed when the call ends.
+func (a Admitted) Spool() *spool.File {
+	if !a.admitted {
+		panic(errNotAdmitted)
+	}
+	file := a.gate.spool.NewFile(a.currentTenant())
+	a.files = append(a.files, file)
+	return file
+}
+
+// chooseTenant charges the call's uploads and spool to the namespace whose rule allows it.
+func (c *Call) chooseTenant(d policy.Decision) {
+	if d.Allowed() && len(d.Publishers) > 0 {
+		c.tenant = d.Publishers[0].Namespace
+	}
+}
+
+// currentTenant is whose share of uploads and spool the call uses: the namespace that allowed it or,
+// until one has, the only namespace with rules for the caller. If several have such rules, none is
+// picked, since any team can write a rule for any job. The caller's repository then has a share of its own.
+func (c *Call) currentTenant() string {
+	switch {
+	case c.tenant != "":
+	case c.caller != nil && !c.caller.principal.IsAnonymous():
+		if c.tenant = c.caller.principal.SoleNamespace(); c.tenant == "" {
+			c.tenant = c.record.Issuer + " " + cmp.Or(c.record.Repository, c.record.Subject)
+		}
+	default:
+		// One share for all whom Postern cannot tell apart.
+		c.tenant = " "
+	}
+	return c.tenant
+}

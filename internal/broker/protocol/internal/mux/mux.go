@@ -1,0 +1,100 @@
+// Package mux finds the route of a request inside one protocol, and makes the check that the route
+// declares before its handler runs. It stands between the gate, which hands a protocol a call, and the
+// protocol's handlers.
+//
+// A line of a table says what a route is, what the caller needs for it, and who serves it:
+//
+//	mux.On("PUT", "/api/v1/crates/new", mux.Holds(ecosystem.Publish), publish)
+//
+// The handler's argument is whatever the access returns, so it cannot run without that check.
+package mux
+
+import (
+	"net/http"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/denial"
+	"github.com/postern-dev/postern/internal/route"
+)
+
+// Match is what a request's path says, once it has been parsed and has found its route.
+type Match struct {
+	Path     route.Path
+	Template route.Template
+	Vars     route.Vars
+}
+
+// Handler is a route's access and the function that serves it. Only On and Public make one.
+type Handler struct {
+	serve func(*gate.Call, Match) error
+}
+
+// Table lists a protocol's routes. The first that fits decides.
+type Table = route.Table[Handler]
+
+// On makes a route. Methods are separated by spaces, and the template is a route.Template.
+func On[T any](methods, template string, access Access[T], serve func(T) error) route.Route[Handler] {
+	return route.New(methods, template, Handler{func(c *gate.Call, match Match) error {
+		checked, err := access(c, match)
+		if err != nil {
+			return err
+		}
+		return serve(checked)
+	}})
+}
+
+// Public makes a route that is open to anyone, such as a ping, or one whose caller is only known from
+// its body, such as an exchange. Its handler has no way to the upstream but gate.Call.Public.
+func Public(methods, template string, serve func(*gate.Call, route.Vars) error) route.Route[Handler] {
+	return route.New(methods, template, Handler{func(c *gate.Call, match Match) error { return serve(c, match.Vars) }})
+}
+
+// Unlisted returns the denial of a request that fits no route.
+type Unlisted func(*gate.Call, route.Path) error
+
+// Serve answers a call from a table.
+func Serve(c *gate.Call, table Table, unlisted Unlisted) error {
+	path, err := Path(c)
+	if err != nil {
+		return err
+	}
+	handler, match, err := Find(c, table, path, unlisted)
+	if err != nil {
+		return err
+	}
+	return handler.serve(c, match)
+}
+
+// Path parses the call's path. Its error is a denial.
+func Path(c *gate.Call) (route.Path, error) {
+	path, err := route.Parse(c.Path)
+	if err != nil {
+		return path, denial.New(denial.BadRequest, "%v", err)
+	}
+	return path, nil
+}
+
+// Find returns the row that a call asks for, for a table whose rows state their access as data.
+func Find[T any](c *gate.Call, table route.Table[T], path route.Path, unlisted Unlisted) (row T, match Match, err error) {
+	found, ok := table.Find(c.Request.Method, path)
+	if !ok {
+		return row, match, denial.From(unlisted(c, path))
+	}
+	return found.Value, Match{path, found.Template, found.Vars}, nil
+}
+
+// NotFound refuses an unlisted request with 404, whoever asks. It suits clients that probe for routes
+// and files, and go on after a 404. The hint ends the message.
+func NotFound(c *gate.Call, hint string) error {
+	return denial.New(denial.BadRequest, "Postern does not serve %s here; %s", denial.Quote(c.Request.Method+" "+c.Path), hint).
+		WithStatus(http.StatusNotFound)
+}
+
+// NotGranted refuses a request for a route that the upstream may well have, but that no grant opens.
+// A caller who holds nothing here is told that instead.
+func NotGranted(c *gate.Call, format string, args ...any) error {
+	if _, err := c.Admit(""); err != nil {
+		return err
+	}
+	return denial.New(denial.NotGranted, format, args...)
+}
