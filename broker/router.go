@@ -6,16 +6,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/broker/gate"
-	"github.com/postern-dev/postern/internal/broker/protocol/cargo"
-	"github.com/postern-dev/postern/internal/broker/protocol/dtrack"
-	"github.com/postern-dev/postern/internal/broker/protocol/gitlab"
-	"github.com/postern-dev/postern/internal/broker/protocol/httpapi"
-	"github.com/postern-dev/postern/internal/broker/protocol/maven"
 	"github.com/postern-dev/postern/internal/broker/protocol/native"
-	"github.com/postern-dev/postern/internal/broker/protocol/npm"
-	"github.com/postern-dev/postern/internal/broker/protocol/oci"
-	"github.com/postern-dev/postern/internal/broker/protocol/pulp"
-	"github.com/postern-dev/postern/internal/broker/protocol/pypi"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 )
@@ -31,12 +22,10 @@ type router struct {
 
 func newRouter() *router {
 	r := &router{
-		own: native.Routes(),
-		protocols: []*gate.Protocol{
-			dtrack.New(), oci.New(), pypi.New(), npm.New(), maven.New(), cargo.New(), pulp.New(), gitlab.New(), httpapi.New(),
-		},
-		byType:   map[v1alpha1.UpstreamType]*gate.Protocol{},
-		fallback: &gate.Protocol{Refuse: gate.RefuseWithProblem},
+		own:       native.Routes(),
+		protocols: newProtocols(),
+		byType:    map[v1alpha1.UpstreamType]*gate.Protocol{},
+		fallback:  &gate.Protocol{Refuse: gate.RefuseWithProblem},
 	}
 	for _, protocol := range r.protocols {
 		r.byType[protocol.Type] = protocol

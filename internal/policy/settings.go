@@ -2,46 +2,48 @@ package policy
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
+	"github.com/postern-dev/postern/internal/policy/ecosystem"
 	"github.com/postern-dev/postern/internal/policy/glob"
 	"github.com/postern-dev/postern/internal/route"
 )
 
-// compileSettings checks the block that belongs to the upstream's type.
+// compileSettings checks the block that belongs to the upstream's type, and that it has no other type's.
 func (u *Upstream) compileSettings(r *report) {
 	spec := u.Spec
-	block := func(field string, kind v1alpha1.UpstreamType, present bool) bool {
-		if present && spec.Type != kind {
-			r.invalid(field, fmt.Sprintf("is only for type %s", kind))
+	for _, e := range ecosystem.All() {
+		if e.Settings == nil {
+			continue
 		}
-		return present && spec.Type == kind
-	}
-	optionalOrigin := func(field, address string) {
-		if address != "" {
-			u.addOrigin(r, field, address)
+		field := "spec." + e.Settings.Field
+		switch present, own := e.Settings.Present(spec), e.Type == spec.Type; {
+		case present && !own:
+			r.invalid(field, fmt.Sprintf("is only for type %s", e.Type))
+		case own && !present && e.Settings.Required:
+			r.invalid(field, fmt.Sprintf("is needed for type %s", e.Type))
+		case own && present && e.Settings.Addresses != nil:
+			u.addOrigins(r, field, e.Settings.Addresses(spec))
 		}
 	}
-	if block("spec.oci", v1alpha1.TypeOCI, spec.OCI != nil) {
-		optionalOrigin("spec.oci.tokenURL", spec.OCI.TokenURL)
+	// These two blocks hold rules as well as addresses.
+	switch {
+	case spec.Type == v1alpha1.TypeOCI && spec.OCI != nil:
 		u.ImmutableTags = compilePatterns(r, "spec.oci.immutableTags", spec.OCI.ImmutableTags, glob.Parse)
 		u.checkDirectTokens(r)
-	}
-	if block("spec.pypi", v1alpha1.TypePyPI, spec.PyPI != nil) {
-		optionalOrigin("spec.pypi.indexURL", spec.PyPI.IndexURL)
-	}
-	if block("spec.cargo", v1alpha1.TypeCargo, spec.Cargo != nil) {
-		optionalOrigin("spec.cargo.indexURL", spec.Cargo.IndexURL)
-		optionalOrigin("spec.cargo.downloadURL", spec.Cargo.DownloadURL)
-	}
-	if block("spec.pulp", v1alpha1.TypePulp, spec.Pulp != nil) {
-		optionalOrigin("spec.pulp.contentURL", spec.Pulp.ContentURL)
-	}
-	if block("spec.http", v1alpha1.TypeHTTP, spec.HTTP != nil) {
+	case spec.Type == v1alpha1.TypeHTTP && spec.HTTP != nil:
 		u.compileRoutes(r, spec.HTTP)
-	} else if spec.Type == v1alpha1.TypeHTTP {
-		r.invalid("spec.http", "is needed for type HTTP")
+	}
+}
+
+func (u *Upstream) addOrigins(r *report, block string, addresses map[string]string) {
+	for _, field := range slices.Sorted(maps.Keys(addresses)) {
+		if addresses[field] != "" {
+			u.addOrigin(r, block+"."+field, addresses[field])
+		}
 	}
 }
 

@@ -4,18 +4,31 @@ import (
 	"errors"
 	"regexp"
 	"strings"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
 )
 
 // Yank is the right to yank a crate's version, and to undo that.
 const Yank = "yank"
 
+func init() { register(cargo) }
+
 var cargo = &Ecosystem{
-	Name:      crateName,
-	Pattern:   patternsLike(crateName, normalizeCrate, true),
-	Actions:   []string{Read, Publish, Delete, Yank},
-	Reads:     []string{Read},
-	Downloads: []string{Read},
-	MaxUpload: defaultMaxUpload,
+	Type:                  v1alpha1.TypeCargo,
+	Name:                  crateName,
+	Pattern:               patternsLike(crateName, normalizeCrate, true),
+	Actions:               []string{Read, Publish, Delete, Yank},
+	Reads:                 []string{Read},
+	Downloads:             []string{Read},
+	MaxUpload:             defaultMaxUpload,
+	ClientsChooseAudience: true,
+	Settings: &Settings{
+		Field:   "cargo",
+		Present: func(spec *v1alpha1.UpstreamSpec) bool { return spec.Cargo != nil },
+		Addresses: func(spec *v1alpha1.UpstreamSpec) map[string]string {
+			return map[string]string{"indexURL": spec.Cargo.IndexURL, "downloadURL": spec.Cargo.DownloadURL}
+		},
+	},
 }
 
 var crate = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_-]{0,63}$`)

@@ -1,10 +1,15 @@
 package ecosystem
 
+import "github.com/postern-dev/postern/api/v1alpha1"
+
 // Tag lets a job set a Dependency-Track project's tags. They are shared by all teams, and can turn
 // off validation or pull a project into another's collections, policies and alerts.
 const Tag = "tag"
 
+func init() { register(dependencyTrack) }
+
 var dependencyTrack = &Ecosystem{
+	Type:           v1alpha1.TypeDependencyTrack,
 	Name:           projectName,
 	Pattern:        patternsLike(projectName, nil, true),
 	FoldsOwnership: true,

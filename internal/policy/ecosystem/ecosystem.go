@@ -1,8 +1,12 @@
-// Package ecosystem says, for each type of upstream, what a name is and what can be done to one.
+// Package ecosystem says, for each type of upstream, what a name is and what can be done to one. It is
+// data for the policy package, which compiles grants with it and decides each request's target by it.
+// Each type is one file, which registers itself.
 package ecosystem
 
 import (
+	"cmp"
 	"errors"
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
@@ -21,10 +25,14 @@ const (
 
 // Ecosystem is the names and actions of one type of upstream.
 type Ecosystem struct {
+	Type v1alpha1.UpstreamType
+
 	// Name turns a request's name into the one spelling that patterns match, or says why it is no name.
 	Name func(name string) (string, error)
 	// Pattern turns a rule's pattern into one over those spellings.
 	Pattern func(pattern glob.Pattern) (glob.Pattern, error)
+	// Respell, if set, turns the text of such a pattern back into what a rule's author would write.
+	Respell func(pattern string) string
 	// Alias, if set, recognises a grant's name that points at one object, and returns its one spelling.
 	Alias func(text string) (alias string, ok bool)
 	// FoldsOwnership reserves a name's other cases for its owner, as some servers do not tell them apart.
@@ -45,20 +53,34 @@ type Ecosystem struct {
 
 	// MaxUpload is the default limit of one upload; 0 means none.
 	MaxUpload int64
+	// ClientsChooseAudience says that the type's own exchange also takes a token whose audience the client
+	// made from Postern's address, as npm does.
+	ClientsChooseAudience bool
+	// Settings describes the type's own block in an Upstream's spec. It is nil if there is none.
+	Settings *Settings
+}
+
+// Settings is a block of an Upstream's spec that only one type may have.
+type Settings struct {
+	// Field is the block's name in the spec.
+	Field string
+	// Required says that an Upstream of the type must have the block.
+	Required bool
+	// Present reports whether a spec has the block.
+	Present func(*v1alpha1.UpstreamSpec) bool
+	// Addresses, if set, returns the URLs in a block that is present, by field. The credential may go to each of them.
+	Addresses func(*v1alpha1.UpstreamSpec) map[string]string
 }
 
 const defaultMaxUpload = 4 << 30
 
-var byType = map[v1alpha1.UpstreamType]*Ecosystem{
-	v1alpha1.TypeDependencyTrack: dependencyTrack,
-	v1alpha1.TypeOCI:             oci,
-	v1alpha1.TypePyPI:            pypi,
-	v1alpha1.TypeNPM:             npm,
-	v1alpha1.TypeMaven:           maven,
-	v1alpha1.TypeCargo:           cargo,
-	v1alpha1.TypePulp:            pulp,
-	v1alpha1.TypeGitLab:          gitLab,
-	v1alpha1.TypeHTTP:            httpAPI,
+var byType = map[v1alpha1.UpstreamType]*Ecosystem{}
+
+func register(e *Ecosystem) { byType[e.Type] = e }
+
+// All returns every ecosystem, in the order of their types' names.
+func All() []*Ecosystem {
+	return slices.SortedFunc(maps.Values(byType), func(a, b *Ecosystem) int { return cmp.Compare(a.Type, b.Type) })
 }
 
 // Of returns a type's ecosystem, or nil.
@@ -81,7 +103,8 @@ func (e *Ecosystem) OwnershipKey(name string) string {
 	return name
 }
 
-// Footprint returns patterns for the ownership keys that a domain's name takes from everyone else.
+// Footprint returns patterns for the ownership keys that a domain's name takes from everyone else. Where a
+// name owns its subtree, com/acme takes com/acme and com/acme/**.
 func (e *Ecosystem) Footprint(name glob.Pattern) []glob.Pattern {
 	name = name.Map(e.OwnershipKey)
 	switch {
@@ -121,8 +144,9 @@ func LowerASCII(s string) string {
 	return s
 }
 
-// patternsLike makes a Pattern function that respells literal text, and refuses a pattern whose
-// simplest match would be no name.
+// patternsLike makes a Pattern function. It respells a pattern's literal text as names are respelled, and
+// refuses a pattern that is no valid name once each wildcard is an "x". With flat, names have no parts, so
+// one star matches a slash too.
 func patternsLike(name func(string) (string, error), respell func(string) string, flat bool) func(glob.Pattern) (glob.Pattern, error) {
 	return func(pattern glob.Pattern) (glob.Pattern, error) {
 		if respell != nil {

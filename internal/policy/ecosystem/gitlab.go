@@ -1,6 +1,10 @@
 package ecosystem
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
+)
 
 var gitLabAreas = []string{
 	"containers", "deployments", "environments", "jobs", "packages", "pipelines", "releases", "secure_files", "terraform_state",
@@ -14,7 +18,10 @@ func gitLabPolicies(level string) []string {
 	return policies
 }
 
+func init() { register(gitLab) }
+
 var gitLab = &Ecosystem{
+	Type:    v1alpha1.TypeGitLab,
 	Name:    projectPath,
 	Pattern: patternsLike(projectPath, LowerASCII, false),
 	Actions: slices.Concat(gitLabPolicies("read"), gitLabPolicies("admin")),

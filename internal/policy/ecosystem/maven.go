@@ -5,13 +5,18 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
+func init() { register(maven) }
+
 // Maven names are compared as directories, since com.acme:tools and the group com.acme.tools share one.
 var maven = &Ecosystem{
+	Type:        v1alpha1.TypeMaven,
 	Name:        artifactDirectory,
 	Pattern:     artifactPattern,
+	Respell:     asCoordinates,
 	OwnsSubtree: true,
 	// A repository may lie on a disk that ignores case.
 	FoldsOwnership: true,
@@ -55,4 +60,13 @@ func artifactPattern(pattern glob.Pattern) (glob.Pattern, error) {
 		text = group + ":" + strings.ReplaceAll(artifact, "**", "*")
 	}
 	return glob.Parse(directory(text))
+}
+
+// asCoordinates is the inverse of artifactPattern: com/acme/tools is com.acme:tools, and com/acme/** is com.acme.**.
+func asCoordinates(pattern string) string {
+	if strings.HasSuffix(pattern, "**") {
+		return strings.ReplaceAll(pattern, "/", ".")
+	}
+	last := max(strings.LastIndexByte(pattern, '/'), 0)
+	return strings.ReplaceAll(pattern[:last], "/", ".") + ":" + strings.TrimPrefix(pattern[last:], "/")
 }

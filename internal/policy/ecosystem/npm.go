@@ -3,20 +3,26 @@ package ecosystem
 import (
 	"errors"
 	"regexp"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
 )
 
 // Deprecate is the right to mark an npm package's versions as deprecated.
 const Deprecate = "deprecate"
 
+func init() { register(npm) }
+
 var npm = &Ecosystem{
-	Name:           packageName,
-	Pattern:        patternsLike(packageName, nil, false),
-	FoldsOwnership: true,
-	Actions:        []string{Read, Publish, Delete, Deprecate},
-	Shorthands:     map[string][]string{"unpublish": {Delete}},
-	Reads:          []string{Read},
-	Downloads:      []string{Read},
-	MaxUpload:      defaultMaxUpload,
+	Type:                  v1alpha1.TypeNPM,
+	Name:                  packageName,
+	Pattern:               patternsLike(packageName, nil, false),
+	FoldsOwnership:        true,
+	Actions:               []string{Read, Publish, Delete, Deprecate},
+	Shorthands:            map[string][]string{"unpublish": {Delete}},
+	Reads:                 []string{Read},
+	Downloads:             []string{Read},
+	MaxUpload:             defaultMaxUpload,
+	ClientsChooseAudience: true,
 }
 
 var npmPackage = regexp.MustCompile(`^(@[A-Za-z0-9][A-Za-z0-9._-]*/[A-Za-z0-9_-]|[A-Za-z0-9])[A-Za-z0-9._-]*$`)

@@ -3,14 +3,26 @@ package ecosystem
 import (
 	"errors"
 	"regexp"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
 )
 
+func init() { register(oci) }
+
 var oci = &Ecosystem{
+	Type:      v1alpha1.TypeOCI,
 	Name:      repositoryName,
 	Pattern:   patternsLike(repositoryName, LowerASCII, false),
 	Actions:   []string{Read, Publish, Delete},
 	Reads:     []string{Read},
 	Downloads: []string{Read},
+	Settings: &Settings{
+		Field:   "oci",
+		Present: func(spec *v1alpha1.UpstreamSpec) bool { return spec.OCI != nil },
+		Addresses: func(spec *v1alpha1.UpstreamSpec) map[string]string {
+			return map[string]string{"tokenURL": spec.OCI.TokenURL}
+		},
+	},
 }
 
 const repositoryPart = `[a-z0-9]+(?:(?:[._]|__|-+)[a-z0-9]+)*`

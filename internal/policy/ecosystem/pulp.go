@@ -5,11 +5,15 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy/ecosystem/pulpref"
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
+func init() { register(pulp) }
+
 var pulp = &Ecosystem{
+	Type:    v1alpha1.TypePulp,
 	Name:    pulpName,
 	Pattern: pulpPattern,
 	Alias:   pulpAlias,
@@ -26,6 +30,13 @@ var pulp = &Ecosystem{
 	Reads:     pulpReads,
 	Downloads: []string{pulpref.Download},
 	MaxUpload: defaultMaxUpload,
+	Settings: &Settings{
+		Field:   "pulp",
+		Present: func(spec *v1alpha1.UpstreamSpec) bool { return spec.Pulp != nil },
+		Addresses: func(spec *v1alpha1.UpstreamSpec) map[string]string {
+			return map[string]string{"contentURL": spec.Pulp.ContentURL}
+		},
+	},
 }
 
 var (

@@ -3,15 +3,27 @@ package ecosystem
 import (
 	"errors"
 	"regexp"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
 )
 
+func init() { register(pypi) }
+
 var pypi = &Ecosystem{
+	Type:      v1alpha1.TypePyPI,
 	Name:      distributionName,
 	Pattern:   patternsLike(distributionName, normalizePEP503, true),
 	Actions:   []string{Read, Publish, Delete},
 	Reads:     []string{Read},
 	Downloads: []string{Read},
 	MaxUpload: defaultMaxUpload,
+	Settings: &Settings{
+		Field:   "pypi",
+		Present: func(spec *v1alpha1.UpstreamSpec) bool { return spec.PyPI != nil },
+		Addresses: func(spec *v1alpha1.UpstreamSpec) map[string]string {
+			return map[string]string{"indexURL": spec.PyPI.IndexURL}
+		},
+	},
 }
 
 var (

@@ -9,12 +9,8 @@ import (
 // Show writes a parsed pattern as a rule's author would.
 func (e *Ecosystem) Show(pattern glob.Pattern) string {
 	text := pattern.String()
-	switch {
-	case e == maven && strings.HasSuffix(text, "**"):
-		return strings.ReplaceAll(text, "/", ".")
-	case e == maven:
-		last := max(strings.LastIndexByte(text, '/'), 0)
-		return strings.ReplaceAll(text[:last], "/", ".") + ":" + strings.TrimPrefix(text[last:], "/")
+	if e.Respell != nil {
+		return e.Respell(text)
 	}
 	// In flat names one star says as much as two.
 	if simpler := strings.ReplaceAll(text, "**", "*"); simpler != text {

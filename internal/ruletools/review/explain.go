@@ -128,7 +128,7 @@ func (q *inquiry) explainToken(e *Explanation) {
 	e.Provider = q.provider.Name
 	if aud := q.Claims.Get("aud"); aud.Kind != claims.Absent {
 		check := Check{Claim: "aud", Seen: seen(aud), Wanted: q.provider.Spec.Audiences, Met: !q.audienceDiffers()}
-		if !check.Met && q.upstream != nil && choosesAudience(q.upstream.Type) {
+		if !check.Met && q.upstream != nil && q.upstream.Ecosystem.ClientsChooseAudience {
 			check.Hint = "the verdict supposes that this is the audience that the client makes from Postern's address"
 		}
 		e.Token = append(e.Token, check)

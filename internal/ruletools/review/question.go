@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/claims"
@@ -197,7 +196,7 @@ func (q *inquiry) checkToken() *denial.Denial {
 		return nil
 	case q.provider == nil:
 		return denial.New(denial.UnknownIssuer, "no provider has the issuer %s", denial.Quote(q.Claims.Text("iss")))
-	case !q.provider.Broken && q.audienceDiffers() && (q.upstream == nil || !choosesAudience(q.upstream.Type)):
+	case !q.provider.Broken && q.audienceDiffers() && (q.upstream == nil || !q.upstream.Ecosystem.ClientsChooseAudience):
 		return denial.New(denial.WrongAudience, "the token's aud is none of %s", strings.Join(q.provider.Spec.Audiences, ", "))
 	}
 	return nil
@@ -207,9 +206,4 @@ func (q *inquiry) checkToken() *denial.Denial {
 func (q *inquiry) audienceDiffers() bool {
 	aud := q.Claims.Get("aud")
 	return aud.Kind != claims.Absent && !aud.Any(func(text string) bool { return slices.Contains(q.provider.Spec.Audiences, text) })
-}
-
-// choosesAudience reports whether a type's exchange also takes an audience made from Postern's address.
-func choosesAudience(kind v1alpha1.UpstreamType) bool {
-	return kind == v1alpha1.TypeNPM || kind == v1alpha1.TypeCargo
 }

@@ -129,7 +129,7 @@ func (s *settings) upstream(was, is *policy.Upstream) {
 	if was.MaxUpload != is.MaxUpload {
 		s.note(direction(is.MaxUpload == 0 || was.MaxUpload != 0 && is.MaxUpload > was.MaxUpload), "changes maxUploadSize")
 	}
-	if choosesAudience(is.Type) {
+	if is.Ecosystem.ClientsChooseAudience {
 		s.list("hosts, from which the exchange makes its audiences", was.Spec.Hosts, is.Spec.Hosts, true)
 	}
 	parents := map[string]string{}
