@@ -9,6 +9,7 @@ linters:
     - depguard
     - durationcheck
     - errorlint
+    - forbidigo
     - gocritic
     - gosec
     - misspell
@@ -20,13 +21,86 @@ linters:
   settings:
     depguard:
       rules:
-        request-path:
-          files: ["**/broker/*.go", "**/internal/gate/*.go", "**/internal/policy/*.go", "**/internal/protocol/**"]
+        # Imports point one way. docs/architecture.md has the picture.
+        broker:
+          files: ["**/broker/**"]
           deny:
-            - pkg: sigs.k8s.io/controller-runtime
-              desc: the request path never talks to Kubernetes
-            - pkg: k8s.io/client-go
-              desc: the request path never talks to Kubernetes
+            - {pkg: sigs.k8s.io/controller-runtime, desc: the request path never talks to Kubernetes}
+            - {pkg: k8s.io/client-go, desc: the request path never talks to Kubernetes}
+            - {pkg: github.com/postern-dev/postern/controllers, desc: the request path never talks to Kubernetes}
+            - {pkg: github.com/postern-dev/postern/webhook, desc: the request path never talks to Kubernetes}
+            - {pkg: github.com/postern-dev/postern/internal/source, desc: the request path gets a compiled index and nothing else}
+            - {pkg: github.com/postern-dev/postern/internal/ruletools, desc: the request path gets a compiled index and nothing else}
+            - {pkg: github.com/postern-dev/postern/internal/job, desc: the request path gets a compiled index and nothing else}
+            - {pkg: github.com/postern-dev/postern/internal/cli, desc: the request path gets a compiled index and nothing else}
+        protocols:
+          files: ["**/internal/broker/protocol/**", "!$test"]
+          deny:
+            - {pkg: github.com/postern-dev/postern/internal/broker/store, desc: a protocol reaches shared state and tokens only through the gate}
+            - {pkg: github.com/postern-dev/postern/internal/broker/identity, desc: a protocol reaches shared state and tokens only through the gate}
+            - {pkg: github.com/postern-dev/postern/internal/broker/audit, desc: a protocol reaches shared state and tokens only through the gate}
+        policy:
+          files: ["**/internal/policy/**", "!$test"]
+          deny:
+            - {pkg: sigs.k8s.io/controller-runtime, desc: policy does no I/O}
+            - {pkg: k8s.io/client-go, desc: policy does no I/O}
+            - {pkg: github.com/postern-dev/postern/internal/broker, desc: policy lies below every other part}
+            - {pkg: github.com/postern-dev/postern/internal/source, desc: policy lies below every other part}
+            - {pkg: github.com/postern-dev/postern/internal/ruletools, desc: policy lies below every other part}
+            - {pkg: github.com/postern-dev/postern/internal/job, desc: policy lies below every other part}
+            - {pkg: github.com/postern-dev/postern/internal/cli, desc: policy lies below every other part}
+            - {pkg: github.com/postern-dev/postern/broker, desc: policy lies below every other part}
+            - {pkg: github.com/postern-dev/postern/controllers, desc: policy lies below every other part}
+            - {pkg: github.com/postern-dev/postern/webhook, desc: policy lies below every other part}
+        source:
+          files: ["**/internal/source/**", "!$test"]
+          deny:
+            - {pkg: github.com/postern-dev/postern/internal/broker, desc: sources only deliver objects}
+            - {pkg: github.com/postern-dev/postern/internal/ruletools, desc: sources only deliver objects}
+            - {pkg: github.com/postern-dev/postern/internal/job, desc: sources only deliver objects}
+            - {pkg: github.com/postern-dev/postern/internal/cli, desc: sources only deliver objects}
+            - {pkg: github.com/postern-dev/postern/broker, desc: sources only deliver objects}
+            - {pkg: github.com/postern-dev/postern/controllers, desc: sources only deliver objects}
+            - {pkg: github.com/postern-dev/postern/webhook, desc: sources only deliver objects}
+        ruletools:
+          files: ["**/internal/ruletools/**", "!$test"]
+          deny:
+            - {pkg: github.com/postern-dev/postern/internal/broker, desc: the rule tools need no server}
+            - {pkg: github.com/postern-dev/postern/internal/job, desc: the rule tools need no server}
+            - {pkg: github.com/postern-dev/postern/internal/cli, desc: the rule tools need no server}
+            - {pkg: github.com/postern-dev/postern/broker, desc: the rule tools need no server}
+            - {pkg: github.com/postern-dev/postern/controllers, desc: the rule tools need no server}
+            - {pkg: github.com/postern-dev/postern/webhook, desc: the rule tools need no server}
+        job:
+          files: ["**/internal/job/**", "!$test"]
+          deny:
+            - {pkg: sigs.k8s.io/controller-runtime, desc: a CI job knows Postern only over HTTP}
+            - {pkg: k8s.io/client-go, desc: a CI job knows Postern only over HTTP}
+            - {pkg: github.com/postern-dev/postern/internal/broker, desc: a CI job knows Postern only over HTTP}
+            - {pkg: github.com/postern-dev/postern/internal/policy, desc: a CI job knows Postern only over HTTP}
+            - {pkg: github.com/postern-dev/postern/internal/source, desc: a CI job knows Postern only over HTTP}
+            - {pkg: github.com/postern-dev/postern/internal/ruletools, desc: a CI job knows Postern only over HTTP}
+            - {pkg: github.com/postern-dev/postern/internal/cli, desc: a CI job knows Postern only over HTTP}
+            - {pkg: github.com/postern-dev/postern/broker, desc: a CI job knows Postern only over HTTP}
+            - {pkg: github.com/postern-dev/postern/controllers, desc: a CI job knows Postern only over HTTP}
+            - {pkg: github.com/postern-dev/postern/webhook, desc: a CI job knows Postern only over HTTP}
+        leaves:
+          files: ["**/internal/denial/**", "**/internal/route/**", "**/internal/secret/**", "**/internal/spelling/**", "**/internal/version/**", "**/internal/wire/**", "!$test"]
+          deny:
+            - {pkg: github.com/postern-dev/postern/internal/broker, desc: a shared leaf imports none of the parts}
+            - {pkg: github.com/postern-dev/postern/internal/policy, desc: a shared leaf imports none of the parts}
+            - {pkg: github.com/postern-dev/postern/internal/source, desc: a shared leaf imports none of the parts}
+            - {pkg: github.com/postern-dev/postern/internal/ruletools, desc: a shared leaf imports none of the parts}
+            - {pkg: github.com/postern-dev/postern/internal/job, desc: a shared leaf imports none of the parts}
+            - {pkg: github.com/postern-dev/postern/internal/cli, desc: a shared leaf imports none of the parts}
+            - {pkg: github.com/postern-dev/postern/broker, desc: a shared leaf imports none of the parts}
+            - {pkg: github.com/postern-dev/postern/controllers, desc: a shared leaf imports none of the parts}
+            - {pkg: github.com/postern-dev/postern/webhook, desc: a shared leaf imports none of the parts}
+    forbidigo:
+      analyze-types: true
+      forbid:
+        - pattern: ^(upstream\.NewClient|http\.(Client|Transport|DefaultClient|DefaultTransport|Get|Head|Post|PostForm)|net\.Dial.*)$
+          msg: a protocol reaches an upstream only through gate.Admitted and gate.Permit
     gosec:
       # Reading the files and running the commands that a user names is this program's job,
       # and so is calling configured upstreams; the taint rules flag all of it.
@@ -37,6 +111,12 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
+      - path-except: ^internal/broker/protocol/
+        text: only through gate
+        linters: [forbidigo]
+      - path: _test\.go$
+        text: only through gate
+        linters: [forbidigo]
       # Tests hold made-up credentials and write throwaway files.
       - path: (_test\.go$|^test/|^internal/testkit/)
         linters: [gosec]
