@@ -16,12 +16,13 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 // Snapshot is an index and the objects that it was compiled from. Nothing in it may be changed.
 type Snapshot struct {
 	Index   *policy.Index
-	Objects Objects
+	Objects cluster.Objects
 	// Options is what the objects were compiled with.
 	Options policy.Options
 }
@@ -38,11 +39,11 @@ type Feed struct {
 	complete chan struct{}
 
 	mu      sync.Mutex
-	objects Objects
+	objects cluster.Objects
 }
 
 func newFeed(log *slog.Logger, options policy.Options, onIndex func(*policy.Index)) *Feed {
-	return &Feed{log: log, options: options, onIndex: onIndex, dirty: newSignal(), complete: make(chan struct{}), objects: Objects{}}
+	return &Feed{log: log, options: options, onIndex: onIndex, dirty: newSignal(), complete: make(chan struct{}), objects: cluster.Objects{}}
 }
 
 // Snapshot returns the latest snapshot, or nil until every kind has been listed in full.
@@ -50,7 +51,7 @@ func (f *Feed) Snapshot() *Snapshot { return f.latest.Load() }
 
 func (f *Feed) watch(ctx context.Context, informers cache.Informers) error {
 	examples := []client.Object{&corev1.Secret{}, &corev1.Namespace{}}
-	for _, example := range Kinds {
+	for _, example := range cluster.Kinds {
 		examples = append(examples, example())
 	}
 	for _, example := range examples {
@@ -76,7 +77,7 @@ func (f *Feed) OnUpdate(_, item any) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if ref := RefOf(object); !compilesAlike(f.objects[ref], object) {
+	if ref := cluster.RefOf(object); !compilesAlike(f.objects[ref], object) {
 		f.objects[ref] = object
 		f.dirty.raise()
 	}
@@ -89,7 +90,7 @@ func (f *Feed) OnDelete(item any) {
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	delete(f.objects, RefOf(item.(client.Object)))
+	delete(f.objects, cluster.RefOf(item.(client.Object)))
 	f.dirty.raise()
 }
 
@@ -106,8 +107,8 @@ func compilesAlike(was, is client.Object) bool {
 		return maps.Equal(was.GetLabels(), is.Labels)
 	}
 	// A restored null claim comes and goes with an annotation, within one generation.
-	before, _ := claimsOf(was)
-	after, _ := claimsOf(is)
+	before, _ := cluster.ClaimsOf(was)
+	after, _ := cluster.ClaimsOf(is)
 	return after == nil || maps.EqualFunc(*before, *after, func(a, b apiextensionsv1.JSON) bool { return bytes.Equal(a.Raw, b.Raw) })
 }
 

@@ -15,6 +15,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 type gate chan struct{}
@@ -57,7 +58,7 @@ func TestFeedCompilesOnlyWhenItMust(t *testing.T) {
 
 		time.Sleep(time.Hour)
 		expect("at expiry", 3)
-		if findings := feed.Snapshot().Index.FindingsFor(RefOf(publisher)); len(findings) != 1 || findings[0].Reason != policy.ReasonExpired {
+		if findings := feed.Snapshot().Index.FindingsFor(cluster.RefOf(publisher)); len(findings) != 1 || findings[0].Reason != policy.ReasonExpired {
 			t.Errorf("findings at expiry: %v", findings)
 		}
 	})
@@ -94,7 +95,7 @@ func FuzzRestoreNullClaims(f *testing.F) {
 		original := rule(t, "release", "")
 		publisher := original.DeepCopy()
 		publisher.Annotations = map[string]string{corev1.LastAppliedConfigAnnotation: applied}
-		RestoreNullClaims(publisher)
+		cluster.RestoreNullClaims(publisher)
 		// An annotation can break its rule, but neither drop a claim nor give one a value.
 		for claim := range original.Spec.Claims {
 			if _, kept := publisher.Spec.Claims[claim]; !kept {

@@ -19,6 +19,7 @@ import (
 	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 func newManager(config *rest.Config, options Options, w *watches) (manager.Manager, error) {
@@ -36,7 +37,7 @@ func newManager(config *rest.Config, options Options, w *watches) (manager.Manag
 		Client:         client.Options{FieldOwner: FieldOwner},
 		Cache: cache.Options{
 			ReaderFailOnMissingInformer: true,
-			DefaultTransform:            trim,
+			DefaultTransform:            cluster.Trim,
 			NewInformer:                 w.newInformer,
 			ByObject: map[client.Object]cache.ByObject{
 				// Helm keeps every revision of a release, chart included, in a Secret.

@@ -4,13 +4,15 @@ import (
 	"errors"
 
 	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 func newWritesCounter() *prometheus.CounterVec {
 	writes := prometheus.NewCounterVec(prometheus.CounterOpts{
 		Name: "postern_status_writes_total", Help: "Writes of an object's status by this replica.",
 	}, []string{"kind"})
-	for kind := range Kinds {
+	for kind := range cluster.Kinds {
 		writes.WithLabelValues(kind)
 	}
 	return writes

@@ -28,6 +28,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 const (
@@ -61,10 +62,10 @@ func (r *reporter) setUp(ctx context.Context, mgr manager.Manager) error {
 		// a write of ours that lost to another change.
 		sameSpec := toolscache.ResourceEventHandlerFuncs{UpdateFunc: func(_, item any) {
 			if object, ok := item.(client.Object); ok && r.view.Load().covers(object) {
-				queue.Add(RefOf(object))
+				queue.Add(cluster.RefOf(object))
 			}
 		}}
-		for _, example := range Kinds {
+		for _, example := range cluster.Kinds {
 			if _, err := listen(ctx, mgr.GetCache(), example(), sameSpec); err != nil {
 				return err
 			}
@@ -116,7 +117,7 @@ func enqueue(queue workqueue.TypedRateLimitingInterface[policy.Ref], refs []poli
 
 // Reconcile writes one object's status, if it differs.
 func (r *reporter) Reconcile(ctx context.Context, ref policy.Ref) (reconcile.Result, error) {
-	v, current := r.view.Load(), Kinds[ref.Kind]()
+	v, current := r.view.Load(), cluster.Kinds[ref.Kind]()
 	err := r.client.Get(ctx, client.ObjectKey{Namespace: ref.Namespace, Name: ref.Name}, current, client.UnsafeDisableDeepCopy)
 	if err != nil || !v.covers(current) {
 		return reconcile.Result{}, client.IgnoreNotFound(err)
@@ -136,14 +137,14 @@ func (r *reporter) Reconcile(ctx context.Context, ref policy.Ref) (reconcile.Res
 		return reconcile.Result{}, client.IgnoreNotFound(err)
 	}
 	r.writes.WithLabelValues(ref.Kind).Inc()
-	r.announce(wanted, statusOf(current), findings)
+	r.announce(wanted, cluster.StatusOf(current), findings)
 	return reconcile.Result{}, nil
 }
 
 // announce emits an Event for a new verdict, and one for each new warning.
 func (r *reporter) announce(object client.Object, before *v1alpha1.Status, findings []policy.Finding) {
 	const action = "Compile"
-	after := statusOf(object)
+	after := cluster.StatusOf(object)
 	was, is := meta.FindStatusCondition(before.Conditions, v1alpha1.ReadyCondition), meta.FindStatusCondition(after.Conditions, v1alpha1.ReadyCondition)
 	if is != nil && (was == nil || was.Reason != is.Reason || was.Message != is.Message) {
 		kind := corev1.EventTypeWarning

@@ -12,6 +12,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 // The reasons that the operator adds to the compiler's.
@@ -61,7 +62,7 @@ func setStatus(object client.Object, findings []policy.Finding) {
 		ready.Reason, ready.Message = reasonSuspended, "grants nothing while spec.suspend is true"
 	}
 
-	status := statusOf(object)
+	status := cluster.StatusOf(object)
 	status.ObservedGeneration, status.Warnings = object.GetGeneration(), Lines(warnings, maxWarnings)
 	meta.SetStatusCondition(&status.Conditions, ready)
 	setAbnormal(status, v1alpha1.StalledCondition, len(stalling) > 0, ready)
@@ -111,7 +112,7 @@ func storeFindings(object client.Object, index *policy.Index) []policy.Finding {
 	warn := func(applies bool, field, effect string) {
 		if applies {
 			findings = append(findings, policy.Finding{
-				Ref: RefOf(object), Severity: policy.Warning, Reason: reasonStoreNotShared, Field: field,
+				Ref: cluster.RefOf(object), Severity: policy.Warning, Reason: reasonStoreNotShared, Field: field,
 				Message: "several replicas each keep their own in-memory store, so " + effect,
 				Fix:     "give them one Valkey or Redis with --store-url",
 			})

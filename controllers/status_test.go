@@ -14,6 +14,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 func conditions(status *v1alpha1.Status) string {
@@ -53,7 +54,7 @@ func TestStatusFollowsFindings(t *testing.T) {
 			v := &view{snapshot: feedOf(t, publisher).Snapshot(), roster: roster{split: test.split}}
 
 			wanted, _ := v.withStatus(publisher)
-			status := statusOf(wanted)
+			status := cluster.StatusOf(wanted)
 			if got := conditions(status); got != test.want || status.ObservedGeneration != 1 {
 				t.Errorf("got %s at generation %d, want %s", got, status.ObservedGeneration, test.want)
 			}
@@ -61,7 +62,7 @@ func TestStatusFollowsFindings(t *testing.T) {
 				t.Errorf("warnings are %q, want %q", got, test.warning)
 			}
 			if again, _ := v.withStatus(wanted); !reflect.DeepEqual(again, wanted) {
-				t.Errorf("a second pass changed %+v to %+v", status, statusOf(again))
+				t.Errorf("a second pass changed %+v to %+v", status, cluster.StatusOf(again))
 			}
 		})
 	}

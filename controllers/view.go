@@ -8,6 +8,7 @@ import (
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 // view is all that status is worked out from, at one moment.
@@ -22,7 +23,7 @@ func (v *view) reports() bool { return v.term != nil && v.term.Err() == nil && v
 
 // covers reports whether this replica is to write the object's status, and has compiled that very spec.
 func (v *view) covers(object client.Object) bool {
-	return v.reports() && compilesAlike(v.snapshot.Objects[RefOf(object)], object)
+	return v.reports() && compilesAlike(v.snapshot.Objects[cluster.RefOf(object)], object)
 }
 
 // withStatus returns a copy of a covered object with the status that it should have, and the findings behind it.
@@ -31,7 +32,7 @@ func (v *view) withStatus(object client.Object) (client.Object, []policy.Finding
 	if v.roster.split {
 		findings = storeFindings(object, v.snapshot.Index)
 	}
-	findings = append(v.snapshot.Index.FindingsFor(RefOf(object)), findings...)
+	findings = append(v.snapshot.Index.FindingsFor(cluster.RefOf(object)), findings...)
 	wanted := object.DeepCopyObject().(client.Object)
 	setStatus(wanted, findings)
 	if publisher, ok := wanted.(*v1alpha1.TrustedPublisher); ok {
@@ -58,7 +59,7 @@ func (v *view) changedSince(last *view) []policy.Ref {
 		return refs
 	}
 	for ref := range v.snapshot.Objects {
-		if Kinds[ref.Kind] != nil && (all || !sameVerdict(ref, last.snapshot, v.snapshot)) {
+		if cluster.Kinds[ref.Kind] != nil && (all || !sameVerdict(ref, last.snapshot, v.snapshot)) {
 			refs = append(refs, ref)
 		}
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/controllers"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 // liveReadTimeout leaves time to answer from the snapshot before the API server gives up on us.
@@ -29,7 +30,7 @@ const liveReadTimeout = 3 * time.Second
 func (v *validator) review(ctx context.Context, snapshot *controllers.Snapshot, object client.Object) []policy.Finding {
 	ctx, cancel := context.WithTimeout(ctx, liveReadTimeout)
 	defer cancel()
-	ref := controllers.RefOf(object)
+	ref := cluster.RefOf(object)
 	world := surroundings(snapshot, ref)
 	compile := func() *policy.Index { return policy.Compile(world.ByKind(), snapshot.Options) }
 
@@ -55,8 +56,8 @@ func (v *validator) review(ctx context.Context, snapshot *controllers.Snapshot, 
 
 // surroundings returns the objects that bear on the one under review. No rule of another namespace
 // is among them, so no answer can tell of one.
-func surroundings(snapshot *controllers.Snapshot, subject policy.Ref) controllers.Objects {
-	world, siblings := controllers.Objects{}, controllers.Objects{}
+func surroundings(snapshot *controllers.Snapshot, subject policy.Ref) cluster.Objects {
+	world, siblings := cluster.Objects{}, cluster.Objects{}
 	for ref, object := range snapshot.Objects {
 		switch {
 		case ref.Kind != v1alpha1.TrustedPublisherKind:
@@ -72,7 +73,7 @@ func surroundings(snapshot *controllers.Snapshot, subject policy.Ref) controller
 	return world
 }
 
-func (v *validator) refreshKind(ctx context.Context, world controllers.Objects, kind string, list client.ObjectList) {
+func (v *validator) refreshKind(ctx context.Context, world cluster.Objects, kind string, list client.ObjectList) {
 	if err := v.api.List(ctx, list); err != nil {
 		ctrllog.FromContext(ctx).Error(err, "cannot list; judging by the index")
 		return
@@ -86,23 +87,23 @@ func (v *validator) refreshKind(ctx context.Context, world controllers.Objects, 
 	})
 }
 
-func (v *validator) refreshReferents(ctx context.Context, world controllers.Objects, publisher *v1alpha1.TrustedPublisher) {
+func (v *validator) refreshReferents(ctx context.Context, world cluster.Objects, publisher *v1alpha1.TrustedPublisher) {
 	refs := map[policy.Ref]bool{{Kind: v1alpha1.OIDCProviderKind, Name: publisher.Spec.Provider}: true}
 	for _, grant := range publisher.Spec.Grants {
 		refs[policy.Ref{Kind: v1alpha1.UpstreamKind, Name: grant.Upstream}] = true
 	}
 	for ref := range refs {
-		if object := controllers.Kinds[ref.Kind](); v.api.Get(ctx, client.ObjectKey{Name: ref.Name}, object) == nil {
+		if object := cluster.Kinds[ref.Kind](); v.api.Get(ctx, client.ObjectKey{Name: ref.Name}, object) == nil {
 			admit(world, object)
 		}
 	}
 }
 
 // admit adds an object as the feed would.
-func admit(world controllers.Objects, object client.Object) {
+func admit(world cluster.Objects, object client.Object) {
 	if object.GetDeletionTimestamp() == nil {
-		controllers.RestoreNullClaims(object)
-		world[controllers.RefOf(object)] = object
+		cluster.RestoreNullClaims(object)
+		world[cluster.RefOf(object)] = object
 	}
 }
 

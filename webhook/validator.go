@@ -17,6 +17,7 @@ import (
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/controllers"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 const (
@@ -51,12 +52,12 @@ func (v *validator) Handle(ctx context.Context, request admission.Request) admis
 		// Timestamps count in seconds. With none, the newcomer loses a conflict even within one.
 		object.SetCreationTimestamp(metav1.Time{})
 	}
-	controllers.RestoreNullClaims(object)
-	return respond(controllers.RefOf(object), v.review(ctx, snapshot, object))
+	cluster.RestoreNullClaims(object)
+	return respond(cluster.RefOf(object), v.review(ctx, snapshot, object))
 }
 
 func decode(kind metav1.GroupVersionKind, raw []byte) (client.Object, error) {
-	empty := controllers.Kinds[kind.Kind]
+	empty := cluster.Kinds[kind.Kind]
 	if empty == nil || kind.Group != v1alpha1.GroupVersion.Group {
 		return nil, fmt.Errorf("%s is not one of Postern's kinds", kind)
 	}

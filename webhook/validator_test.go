@@ -18,6 +18,7 @@ import (
 	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/controllers"
 	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/cluster"
 )
 
 const (
@@ -55,27 +56,27 @@ func request(t *testing.T, manifest, old string) admission.Request {
 	return admission.Request{AdmissionRequest: r}
 }
 
-func objects(t *testing.T, manifests ...string) controllers.Objects {
+func objects(t *testing.T, manifests ...string) cluster.Objects {
 	t.Helper()
-	all := controllers.Objects{}
+	all := cluster.Objects{}
 	for _, manifest := range manifests {
 		r := request(t, manifest, "")
 		object, err := decode(r.Kind, r.Object.Raw)
 		if err != nil {
 			t.Fatal(err)
 		}
-		all[controllers.RefOf(object)] = object
+		all[cluster.RefOf(object)] = object
 	}
 	return all
 }
 
 // providers is an API server that has only these, and fails every other read.
-type providers controllers.Objects
+type providers cluster.Objects
 
 var errDown = errors.New("down")
 
 func (p providers) Get(_ context.Context, key client.ObjectKey, into client.Object, _ ...client.GetOption) error {
-	found := p[policy.Ref{Kind: controllers.RefOf(into).Kind, Name: key.Name}]
+	found := p[policy.Ref{Kind: cluster.RefOf(into).Kind, Name: key.Name}]
 	if found == nil {
 		return errDown
 	}
@@ -94,7 +95,7 @@ func (p providers) List(_ context.Context, into client.ObjectList, _ ...client.L
 	return nil
 }
 
-func validatorOf(watched, live controllers.Objects) *validator {
+func validatorOf(watched, live cluster.Objects) *validator {
 	snapshot := &controllers.Snapshot{Objects: watched, Options: policy.Options{MaxRulesPerNamespace: 2}}
 	return &validator{snapshot: func() *controllers.Snapshot { return snapshot }, api: providers(live)}
 }

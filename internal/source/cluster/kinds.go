@@ -1,4 +1,4 @@
-package controllers
+package cluster
 
 import (
 	corev1 "k8s.io/api/core/v1"
@@ -36,8 +36,8 @@ func RefOf(object client.Object) policy.Ref {
 	return ref
 }
 
-// statusOf points at the status of an object of Postern's kinds, and is nil for any other.
-func statusOf(object client.Object) *v1alpha1.Status {
+// StatusOf points at the status of an object of Postern's kinds, and is nil for any other.
+func StatusOf(object client.Object) *v1alpha1.Status {
 	switch o := object.(type) {
 	case *v1alpha1.OIDCProvider:
 		return &o.Status
@@ -51,8 +51,8 @@ func statusOf(object client.Object) *v1alpha1.Status {
 	return nil
 }
 
-// claimsOf points at the claims that an object requires, and gives their field's name in the spec.
-func claimsOf(object client.Object) (claims *v1alpha1.Claims, field string) {
+// ClaimsOf points at the claims that an object requires, and gives their field's name in the spec.
+func ClaimsOf(object client.Object) (claims *v1alpha1.Claims, field string) {
 	switch o := object.(type) {
 	case *v1alpha1.OIDCProvider:
 		return &o.Spec.RequiredClaims, "requiredClaims"

@@ -16,7 +16,6 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
-	"github.com/postern-dev/postern/controllers"
 	"github.com/postern-dev/postern/internal/policy"
 )
 
@@ -39,7 +38,7 @@ func Read(ctx context.Context, config *rest.Config, namespace string) (policy.Ob
 	if err != nil {
 		return policy.Objects{}, err
 	}
-	r := &reader{cluster: cluster, objects: controllers.Objects{}}
+	r := &reader{cluster: cluster, objects: Objects{}}
 	r.list(ctx, &v1alpha1.OIDCProviderList{}, "")
 	r.list(ctx, &v1alpha1.UpstreamList{}, "")
 	r.list(ctx, &v1alpha1.ContentGuardList{}, "")
@@ -66,7 +65,7 @@ func Read(ctx context.Context, config *rest.Config, namespace string) (policy.Ob
 // reader does nothing after its first error.
 type reader struct {
 	cluster client.Reader
-	objects controllers.Objects
+	objects Objects
 	err     error
 }
 
@@ -78,8 +77,8 @@ func (r *reader) list(ctx context.Context, empty client.ObjectList, namespace st
 		}
 		r.err = meta.EachListItem(page, func(item runtime.Object) error {
 			if object := item.(client.Object); object.GetDeletionTimestamp() == nil {
-				controllers.RestoreNullClaims(object)
-				r.objects[controllers.RefOf(object)] = object
+				RestoreNullClaims(object)
+				r.objects[RefOf(object)] = object
 			}
 			return nil
 		})

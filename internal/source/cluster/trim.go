@@ -1,4 +1,4 @@
-package controllers
+package cluster
 
 import (
 	"encoding/json"
@@ -11,14 +11,14 @@ import (
 	"github.com/postern-dev/postern/api/v1alpha1"
 )
 
-// trim drops what Postern never reads before an object is cached. That is most of a rule's size.
-func trim(item any) (any, error) {
+// Trim drops what Postern never reads before an object is cached. That is most of a rule's size.
+func Trim(item any) (any, error) {
 	object, ok := item.(client.Object)
 	if !ok {
 		return item, nil
 	}
 	object.SetManagedFields(nil)
-	if statusOf(object) != nil {
+	if StatusOf(object) != nil {
 		RestoreNullClaims(object)
 		object.SetAnnotations(nil)
 		object.SetLabels(nil)
@@ -30,7 +30,7 @@ func trim(item any) (any, error) {
 // them. kubectl apply drops a null before the API server sees it, which would turn "ref:" with a
 // forgotten value into a rule for every ref. Only its annotation still shows what was written.
 func RestoreNullClaims(object client.Object) {
-	claims, field := claimsOf(object)
+	claims, field := ClaimsOf(object)
 	applied := object.GetAnnotations()[corev1.LastAppliedConfigAnnotation]
 	if claims == nil || !strings.Contains(applied, ":null") {
 		return

@@ -1,0 +1,30 @@
+package controllers
+
+import (
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"github.com/postern-dev/postern/internal/policy"
+	"github.com/postern-dev/postern/internal/source/cluster"
+)
+
+// The names in this file were released, so they stay. Each forwards to the package that now holds its code.
+
+// Kinds makes an empty object of each of Postern's kinds.
+//
+// Deprecated: kept for programs written against a release. Postern itself uses [cluster.Kinds].
+var Kinds = cluster.Kinds
+
+// Objects holds what the compiler reads, by name. Its method ByKind files them as the compiler takes them.
+//
+// Deprecated: kept for programs written against a release. Postern itself uses [cluster.Objects].
+type Objects = cluster.Objects
+
+// RefOf names an object that the compiler reads.
+//
+// Deprecated: kept for programs written against a release. Postern itself uses [cluster.RefOf].
+func RefOf(object client.Object) policy.Ref { return cluster.RefOf(object) }
+
+// RestoreNullClaims puts back the claims that the author wrote as null, and that kubectl apply dropped.
+//
+// Deprecated: kept for programs written against a release. Postern itself uses [cluster.RestoreNullClaims].
+func RestoreNullClaims(object client.Object) { cluster.RestoreNullClaims(object) }
