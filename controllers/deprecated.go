@@ -28,3 +28,13 @@ func RefOf(object client.Object) policy.Ref { return cluster.RefOf(object) }
 //
 // Deprecated: kept for programs written against a release. Postern itself uses [cluster.RestoreNullClaims].
 func RestoreNullClaims(object client.Object) { cluster.RestoreNullClaims(object) }
+
+// Lines words findings as at most limit lines of bounded length.
+//
+// Deprecated: kept for programs written against a release. Postern itself uses [policy.Lines].
+func Lines(findings []policy.Finding, limit int) []string { return policy.Lines(findings, limit) }
+
+// OneLine makes an author's text fit for a status, an Event or a header.
+//
+// Deprecated: kept for programs written against a release. Postern itself uses [policy.OneLine].
+func OneLine(text string) string { return policy.OneLine(text) }

@@ -151,10 +151,10 @@ func (r *reporter) announce(object client.Object, before *v1alpha1.Status, findi
 		if is.Status == metav1.ConditionTrue {
 			kind = corev1.EventTypeNormal
 		}
-		r.events.Eventf(object, nil, kind, is.Reason, action, "%s", OneLine(is.Message))
+		r.events.Eventf(object, nil, kind, is.Reason, action, "%s", policy.OneLine(is.Message))
 	}
 	for _, finding := range findings {
-		if line := OneLine(finding.String()); slices.Contains(after.Warnings, line) && !slices.Contains(before.Warnings, line) {
+		if line := policy.OneLine(finding.String()); slices.Contains(after.Warnings, line) && !slices.Contains(before.Warnings, line) {
 			r.events.Eventf(object, nil, corev1.EventTypeWarning, string(finding.Reason), action, "%s", line)
 		}
 	}

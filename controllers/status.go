@@ -1,10 +1,8 @@
 package controllers
 
 import (
-	"fmt"
 	"slices"
 	"strings"
-	"unicode"
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -22,10 +20,9 @@ const (
 	reasonStoreNotShared = "StoreNotShared"
 )
 
-// The limits of the status schema and of an Event's note.
+// How many findings a status shows. The schema limits its warnings, and the length of a condition's message.
 const (
 	maxWarnings      = 16
-	maxLineBytes     = 1024
 	maxShownProblems = 10
 )
 
@@ -56,14 +53,14 @@ func setStatus(object client.Object, findings []policy.Finding) {
 	}
 	if problems := slices.Concat(stalling, waiting); len(problems) > 0 {
 		ready.Status, ready.Reason = metav1.ConditionFalse, string(problems[0].Reason)
-		ready.Message = strings.Join(Lines(problems, maxShownProblems), "\n")
+		ready.Message = strings.Join(policy.Lines(problems, maxShownProblems), "\n")
 	} else if publisher, ok := object.(*v1alpha1.TrustedPublisher); ok && publisher.Spec.Suspend {
 		// It does what its spec says. Were it not Ready, helm --wait would roll a suspension back.
 		ready.Reason, ready.Message = reasonSuspended, "grants nothing while spec.suspend is true"
 	}
 
 	status := cluster.StatusOf(object)
-	status.ObservedGeneration, status.Warnings = object.GetGeneration(), Lines(warnings, maxWarnings)
+	status.ObservedGeneration, status.Warnings = object.GetGeneration(), policy.Lines(warnings, maxWarnings)
 	meta.SetStatusCondition(&status.Conditions, ready)
 	setAbnormal(status, v1alpha1.StalledCondition, len(stalling) > 0, ready)
 	setAbnormal(status, v1alpha1.ReconcilingCondition, len(stalling) == 0 && len(waiting) > 0, ready)
@@ -77,33 +74,6 @@ func setAbnormal(status *v1alpha1.Status, kind string, holds bool, like metav1.C
 	}
 	like.Type, like.Status = kind, metav1.ConditionTrue
 	meta.SetStatusCondition(&status.Conditions, like)
-}
-
-// Lines words findings as at most limit lines of bounded length.
-func Lines(findings []policy.Finding, limit int) []string {
-	var lines []string
-	for i, finding := range findings {
-		if i == limit-1 && len(findings) > limit {
-			return append(lines, fmt.Sprintf("and %d more; postern check lists them all", len(findings)-i))
-		}
-		lines = append(lines, OneLine(finding.String()))
-	}
-	return lines
-}
-
-// OneLine makes an author's text fit for a status, an Event or a header.
-func OneLine(text string) string {
-	text = strings.Map(func(r rune) rune {
-		if unicode.IsControl(r) {
-			return ' '
-		}
-		return r
-	}, text)
-	if len(text) <= maxLineBytes {
-		return text
-	}
-	const ellipsis = "..."
-	return strings.ToValidUTF8(text[:maxLineBytes-len(ellipsis)], "") + ellipsis
 }
 
 // storeFindings warns of the settings that hold only on each replica by itself while the store is not shared.

@@ -82,7 +82,7 @@ func TestStatusFitsItsSchemaWhateverTheAuthorWrote(t *testing.T) {
 	if len(warnings) != maxWarnings || !strings.HasPrefix(warnings[maxWarnings-1], "and 485 more") {
 		t.Errorf("got %d warnings, the last %.40q", len(warnings), warnings[len(warnings)-1])
 	}
-	if line := warnings[0]; len(line) > maxLineBytes || !utf8.ValidString(line) || strings.ContainsAny(line, "\x1b\r\n") {
+	if line := warnings[0]; len(line) > policy.MaxLineBytes || !utf8.ValidString(line) || strings.ContainsAny(line, "\x1b\r\n") {
 		t.Errorf("unfit line of %d bytes: %.40q", len(line), line)
 	}
 	if size := len(publisher.Status.Conditions[0].Message); size > 32768 {

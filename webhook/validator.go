@@ -91,9 +91,9 @@ func respond(ref policy.Ref, findings []policy.Finding) admission.Response {
 		}
 	}
 	// kubectl does not say which object a warning is about, and prints equal ones only once.
-	warnings := controllers.Lines(others, maxWarnings)
+	warnings := policy.Lines(others, maxWarnings)
 	for i := range warnings {
-		warnings[i] = controllers.OneLine(ref.String()) + ": " + warnings[i]
+		warnings[i] = policy.OneLine(ref.String()) + ": " + warnings[i]
 	}
 	if len(faults) == 0 {
 		return admission.Allowed("").WithWarnings(warnings...)
@@ -104,15 +104,15 @@ func respond(ref policy.Ref, findings []policy.Finding) admission.Response {
 	for _, fault := range faults[:min(len(faults), maxCauses)] {
 		details.Causes = append(details.Causes, metav1.StatusCause{
 			Type:    metav1.CauseTypeFieldValueInvalid,
-			Field:   controllers.OneLine(fault.Field),
-			Message: controllers.OneLine(strings.TrimPrefix(fault.String(), fault.Field+": ")),
+			Field:   policy.OneLine(fault.Field),
+			Message: policy.OneLine(strings.TrimPrefix(fault.String(), fault.Field+": ")),
 		})
 	}
 	return admission.Response{AdmissionResponse: admissionv1.AdmissionResponse{
 		Warnings: warnings,
 		Result: &metav1.Status{
 			Status: metav1.StatusFailure, Code: http.StatusUnprocessableEntity, Reason: metav1.StatusReasonInvalid, Details: details,
-			Message: ref.String() + " is invalid:\n" + strings.Join(controllers.Lines(faults, maxCauses), "\n"),
+			Message: ref.String() + " is invalid:\n" + strings.Join(policy.Lines(faults, maxCauses), "\n"),
 		},
 	}}
 }

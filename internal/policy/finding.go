@@ -1,10 +1,13 @@
 package policy
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
 )
@@ -78,6 +81,74 @@ func (f Finding) String() string {
 		return f.Field + ": " + f.Message
 	}
 	return f.Field + ": " + f.Message + "; " + f.Fix
+}
+
+// MaxLineBytes is the longest warning that the status schema takes, and the longest note of an Event:
+// https://github.com/kubernetes/api/blob/v0.37.2/events/v1/types.go
+const MaxLineBytes = 1024
+
+// Lines words findings as at most limit lines of bounded length.
+func Lines(findings []Finding, limit int) []string {
+	var lines []string
+	for i, finding := range findings {
+		if i == limit-1 && len(findings) > limit {
+			return append(lines, fmt.Sprintf("and %d more; postern check lists them all", len(findings)-i))
+		}
+		lines = append(lines, OneLine(finding.String()))
+	}
+	return lines
+}
+
+// OneLine makes an author's text fit for a status, an Event or a header.
+func OneLine(text string) string {
+	text = strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, text)
+	if len(text) <= MaxLineBytes {
+		return text
+	}
+	const ellipsis = "..."
+	return strings.ToValidUTF8(text[:MaxLineBytes-len(ellipsis)], "") + ellipsis
+}
+
+// FindingsFor returns an object's findings, the gravest first.
+func (x *Index) FindingsFor(ref Ref) []Finding {
+	found := slices.Clone(x.findings[ref])
+	if p := x.Publisher(ref.Namespace, ref.Name); p != nil && ref.Kind == v1alpha1.TrustedPublisherKind {
+		found = append(found, p.findings...)
+		if p.Expired(x.CompiledAt) {
+			found = append(found, Finding{
+				ref, Unmet, ReasonExpired, "spec.expiresAt",
+				"the rule expired at " + p.ExpiresAt.UTC().Format(time.RFC3339), "delete it, or move expiresAt",
+			})
+		}
+	}
+	slices.SortStableFunc(found, func(a, b Finding) int { return cmp.Compare(b.Severity, a.Severity) })
+	return found
+}
+
+// Findings returns every finding, ordered by object.
+func (x *Index) Findings() []Finding {
+	var refs []Ref
+	for ref := range x.findings {
+		refs = append(refs, ref)
+	}
+	for _, p := range x.Publishers {
+		if len(p.findings) > 0 || p.Expired(x.CompiledAt) {
+			refs = append(refs, p.Ref())
+		}
+	}
+	slices.SortFunc(refs, func(a, b Ref) int {
+		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Namespace, b.Namespace), cmp.Compare(a.Name, b.Name))
+	})
+	var all []Finding
+	for _, ref := range slices.Compact(refs) {
+		all = append(all, x.FindingsFor(ref)...)
+	}
+	return all
 }
 
 // report gathers one object's findings.
