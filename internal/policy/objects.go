@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"time"
 
+	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
@@ -25,6 +26,30 @@ type Objects struct {
 	Namespaces map[string]map[string]string
 	// Rejected says why some of the listed objects are broken before they are compiled.
 	Rejected map[Ref]string
+}
+
+// NewObjects returns no objects, ready for Add.
+func NewObjects() Objects {
+	return Objects{Secrets: map[string]Secret{}, Namespaces: map[string]map[string]string{}, Rejected: map[Ref]string{}}
+}
+
+// Add files an object under its kind: one of Postern's four, a Secret or a Namespace. It ignores any
+// other. The caller must add only the Secrets of Postern's own namespace.
+func (o *Objects) Add(object metav1.Object) {
+	switch object := object.(type) {
+	case *v1alpha1.OIDCProvider:
+		o.Providers = append(o.Providers, object)
+	case *v1alpha1.Upstream:
+		o.Upstreams = append(o.Upstreams, object)
+	case *v1alpha1.TrustedPublisher:
+		o.Publishers = append(o.Publishers, object)
+	case *v1alpha1.ContentGuard:
+		o.Guards = append(o.Guards, object)
+	case *corev1.Secret:
+		o.Secrets[object.Name] = object.Data
+	case *corev1.Namespace:
+		o.Namespaces[object.Name] = object.Labels
+	}
 }
 
 // Secret is the data of a Secret.

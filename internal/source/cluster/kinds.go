@@ -67,22 +67,9 @@ type Objects map[policy.Ref]client.Object
 
 // ByKind files the objects by kind, as the compiler takes them.
 func (all Objects) ByKind() policy.Objects {
-	sorted := policy.Objects{Secrets: map[string]policy.Secret{}, Namespaces: map[string]map[string]string{}}
+	filed := policy.NewObjects()
 	for _, object := range all {
-		switch o := object.(type) {
-		case *v1alpha1.OIDCProvider:
-			sorted.Providers = append(sorted.Providers, o)
-		case *v1alpha1.Upstream:
-			sorted.Upstreams = append(sorted.Upstreams, o)
-		case *v1alpha1.TrustedPublisher:
-			sorted.Publishers = append(sorted.Publishers, o)
-		case *v1alpha1.ContentGuard:
-			sorted.Guards = append(sorted.Guards, o)
-		case *corev1.Secret:
-			sorted.Secrets[o.Name] = o.Data
-		case *corev1.Namespace:
-			sorted.Namespaces[o.Name] = o.Labels
-		}
+		filed.Add(object)
 	}
-	return sorted
+	return filed
 }

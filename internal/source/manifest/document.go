@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema"
 	apivalidation "k8s.io/apimachinery/pkg/api/validation"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -29,19 +30,9 @@ type document struct {
 	problems []Problem
 	// reported counts the problems of each severity.
 	reported [policy.Error + 1]int
-	// object is one of the four kinds, a *secret or a *namespace. It is nil for a document that
+	// object is one of the four kinds, a Secret or a Namespace. It is nil for a document that
 	// is left out altogether, and so cannot conflict with another.
 	object metav1.Object
-}
-
-type secret struct {
-	metav1.ObjectMeta `json:"metadata"`
-	Data              map[string]string `json:"data"` // decoded, once the document is
-	StringData        map[string]string `json:"stringData"`
-}
-
-type namespace struct {
-	metav1.ObjectMeta `json:"metadata"`
 }
 
 func (d *document) errorAt(node *textfile.Node, path *field.Path, reason policy.Reason, message, fix string) {
@@ -84,7 +75,7 @@ func (d *document) decode() {
 	case secretKind:
 		d.decodeSecret()
 	case namespaceKind:
-		d.fill(&namespace{}, d.mapping(d.root, manifestShape(map[string]schema.Structural{"spec": ignored}), nil))
+		d.decodeNamespace()
 	}
 }
 
@@ -105,18 +96,37 @@ func (d *document) decodeSecret() {
 		d.warnAt(nil, field.NewPath("sops"), ReasonIgnored, "this Secret is encrypted, and is left out", "decrypt it before postern serve reads it")
 		return
 	}
-	object := &secret{Data: map[string]string{}}
-	d.fill(object, d.mapping(d.root, manifestShape(map[string]schema.Structural{
+	// The values are read as text, so that an error can name the key whose value is not base64.
+	var written struct {
+		metav1.ObjectMeta `json:"metadata"`
+		Data              map[string]string `json:"data"`
+		StringData        map[string]string `json:"stringData"`
+	}
+	d.fill(&written, d.mapping(d.root, manifestShape(map[string]schema.Structural{
 		"data": textsByKey, "stringData": textsByKey, "type": ignored, "immutable": ignored,
 	}), nil))
-	for _, key := range slices.Sorted(maps.Keys(object.Data)) {
-		plain, err := base64.StdEncoding.DecodeString(object.Data[key])
+	secret := &corev1.Secret{ObjectMeta: written.ObjectMeta, Data: map[string][]byte{}}
+	for _, key := range slices.Sorted(maps.Keys(written.Data)) {
+		plain, err := base64.StdEncoding.DecodeString(written.Data[key])
 		if err != nil {
 			d.errorAt(nil, field.NewPath("data").Key(key), ReasonInvalidValue, "is not base64", "put plain text under stringData")
 		}
-		object.Data[key] = string(plain)
+		secret.Data[key] = plain
 	}
-	maps.Copy(object.Data, object.StringData)
+	// stringData wins over data, as in a cluster: https://github.com/kubernetes/api/blob/v0.37.2/core/v1/types.go
+	for key, text := range written.StringData {
+		secret.Data[key] = []byte(text)
+	}
+	if d.object != nil {
+		d.object = secret
+	}
+}
+
+func (d *document) decodeNamespace() {
+	namespace := &corev1.Namespace{}
+	d.fill(namespace, d.mapping(d.root, manifestShape(map[string]schema.Structural{"spec": ignored}), nil))
+	// The API server gives every namespace this label, and a namespaceSelector may rely on it.
+	metav1.SetMetaDataLabel(&namespace.ObjectMeta, corev1.LabelMetadataName, namespace.Name)
 }
 
 // fill decodes the values into the object, which becomes the document's.

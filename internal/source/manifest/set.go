@@ -1,10 +1,8 @@
 package manifest
 
 import (
-	"maps"
 	"slices"
 
-	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/source/textfile"
 )
@@ -20,15 +18,7 @@ type Set struct {
 }
 
 func newSet(documents []*document, problems []Problem) *Set {
-	s := &Set{
-		Objects: policy.Objects{
-			Secrets:    map[string]policy.Secret{},
-			Namespaces: map[string]map[string]string{},
-			Rejected:   map[policy.Ref]string{},
-		},
-		Problems: problems,
-		roots:    make(map[policy.Ref]*textfile.Node, len(documents)),
-	}
+	s := &Set{Objects: policy.NewObjects(), Problems: problems, roots: make(map[policy.Ref]*textfile.Node, len(documents))}
 	// twins holds, for an object that is defined more than once, its last definition.
 	twins := map[policy.Ref]*textfile.Node{}
 	for _, d := range documents {
@@ -58,39 +48,19 @@ func newSet(documents []*document, problems []Problem) *Set {
 	return s
 }
 
+// add files a document's object. A faulty Secret or Namespace is left out. A faulty object of Postern's
+// kinds is kept and marked as rejected, so that no other object can take over its issuer, hosts or names.
 func (s *Set) add(d *document, problems []Problem) {
-	objects, fault := &s.Objects, slices.IndexFunc(problems, Problem.IsError)
-	switch object := d.object.(type) {
-	case nil:
+	if d.object == nil {
 		return
-	case *secret:
-		if fault < 0 {
-			objects.Secrets[object.Name] = policy.Secret{}
-			for key, value := range object.Data {
-				objects.Secrets[object.Name][key] = []byte(value)
-			}
-		}
-		return
-	case *namespace:
-		if fault < 0 {
-			labels := map[string]string{}
-			maps.Copy(labels, object.Labels)
-			labels["kubernetes.io/metadata.name"] = object.Name // as the API server does
-			objects.Namespaces[object.Name] = labels
-		}
-		return
-	case *v1alpha1.OIDCProvider:
-		objects.Providers = append(objects.Providers, object)
-	case *v1alpha1.Upstream:
-		objects.Upstreams = append(objects.Upstreams, object)
-	case *v1alpha1.TrustedPublisher:
-		objects.Publishers = append(objects.Publishers, object)
-	case *v1alpha1.ContentGuard:
-		objects.Guards = append(objects.Guards, object)
 	}
-	if fault >= 0 {
-		objects.Rejected[d.ref] = problems[fault].String()
+	if fault := slices.IndexFunc(problems, Problem.IsError); fault >= 0 {
+		if !slices.Contains(ownKinds, d.ref.Kind) {
+			return
+		}
+		s.Objects.Rejected[d.ref] = problems[fault].String()
 	}
+	s.Objects.Add(d.object)
 }
 
 // Locate returns the place of a field, such as spec.grants[0].names, or of the nearest one around
