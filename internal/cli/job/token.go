@@ -12,7 +12,7 @@ func tokenCommand() *cobra.Command {
 	var (
 		connection connection
 		narrowing  termFlags
-		format     output.Format
+		format     *output.Format
 	)
 	command := &cobra.Command{
 		Use:   "token",
@@ -40,8 +40,8 @@ On GitHub, Forgejo and Buildkite it is masked in the rest of the job's log.
 				return err
 			}
 			connection.mask(command, session.AccessToken)
-			if format == output.JSON {
-				return output.PrintJSON(command, session)
+			if *format == output.JSON {
+				return output.WriteJSON(command.OutOrStdout(), session)
 			}
 			_, err = fmt.Fprintln(command.OutOrStdout(), session.AccessToken)
 			return err
@@ -49,6 +49,6 @@ On GitHub, Forgejo and Buildkite it is masked in the rest of the job's log.
 	}
 	connection.register(command)
 	narrowing.register(command)
-	format.Register(command)
+	format = output.AddFlag(command, output.Text, output.JSON)
 	return command
 }

@@ -22,7 +22,7 @@ type sbomUpload struct {
 	sbom    client.SBOM
 	wait    bool
 	timeout time.Duration
-	format  output.Format
+	format  *output.Format
 }
 
 // uploadResult is what -o json prints.
@@ -60,7 +60,7 @@ to come back later. Dependency-Track tells when processing has ended, but not wh
 	flags.BoolVar(&u.wait, "wait", false, "wait until the SBOM has been processed")
 	flags.DurationVar(&u.timeout, "timeout", 10*time.Minute, "give up after this long, retries and waiting included")
 	u.register(sbom)
-	u.format.Register(sbom)
+	u.format = output.AddFlag(sbom, output.Text, output.JSON)
 
 	upload := &cobra.Command{
 		Use:     "upload",
@@ -102,8 +102,8 @@ func (u *sbomUpload) run(command *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if u.format == output.JSON {
-		return output.PrintJSON(command, result)
+	if *u.format == output.JSON {
+		return output.WriteJSON(command.OutOrStdout(), result)
 	}
 	state := "queued for processing"
 	if result.Processed {

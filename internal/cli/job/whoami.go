@@ -19,7 +19,7 @@ import (
 func whoamiCommand() *cobra.Command {
 	var (
 		connection connection
-		format     output.Format
+		format     *output.Format
 	)
 	command := &cobra.Command{
 		Use:   "whoami",
@@ -42,14 +42,14 @@ It does not spend a single-use token.
 			if err != nil {
 				return err
 			}
-			if format == output.JSON {
-				return output.PrintJSON(command, me)
+			if *format == output.JSON {
+				return output.WriteJSON(command.OutOrStdout(), me)
 			}
 			return printIdentity(command.OutOrStdout(), me)
 		}),
 	}
 	connection.register(command)
-	format.Register(command)
+	format = output.AddFlag(command, output.Text, output.JSON)
 	return command
 }
 

@@ -1,47 +1,64 @@
-// Package output is the flag -o of commands that print a line or two of text, or JSON.
+// Package output is the flag -o, and the JSON that commands print. It is off the path of a request:
+// every command that prints a result calls it.
 package output
 
 import (
 	"encoding/json"
-	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 )
 
-// Format is the flag's value.
+// Format is a way to print a result.
 type Format string
 
-// The formats.
+// The formats. Each command offers some of them.
 const (
-	Text Format = "text"
-	JSON Format = "json"
+	Text     Format = "text"
+	JSON     Format = "json"
+	YAML     Format = "yaml"
+	Markdown Format = "markdown"
+	GitHub   Format = "github"
+	SARIF    Format = "sarif"
+	JUnit    Format = "junit"
 )
 
-// Register adds the flag, with Text as its default.
-func (f *Format) Register(command *cobra.Command) {
-	*f = Text
-	command.Flags().VarP(f, "output", "o", "how to print the result: text, json")
-	choices := cobra.FixedCompletions([]string{string(Text), string(JSON)}, cobra.ShellCompDirectiveNoFileComp)
-	cobra.CheckErr(command.RegisterFlagCompletionFunc("output", choices))
+// AddFlag adds -o to a command, and returns where its value will be. The first choice is the default.
+func AddFlag(command *cobra.Command, choices ...Format) *Format {
+	f := &flag{value: choices[0]}
+	for _, choice := range choices {
+		f.choices = append(f.choices, string(choice))
+	}
+	command.Flags().VarP(f, "output", "o", "how to print the result: "+strings.Join(f.choices, ", "))
+	cobra.CheckErr(command.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(f.choices, cobra.ShellCompDirectiveNoFileComp)))
+	return &f.value
 }
 
-// Set implements pflag.Value.
-func (f *Format) Set(value string) error {
-	if Format(value) != Text && Format(value) != JSON {
-		return errors.New("it must be text or json")
+// flag implements pflag.Value.
+type flag struct {
+	value   Format
+	choices []string
+}
+
+func (f *flag) String() string { return string(f.value) }
+func (f *flag) Type() string   { return "format" }
+
+func (f *flag) Set(value string) error {
+	if !slices.Contains(f.choices, value) {
+		return fmt.Errorf("use one of %s", strings.Join(f.choices, ", "))
 	}
-	*f = Format(value)
+	f.value = Format(value)
 	return nil
 }
 
-func (f *Format) String() string { return string(*f) }
-
-// Type implements pflag.Value.
-func (*Format) Type() string { return "format" }
-
-// PrintJSON prints a command's result.
-func PrintJSON(command *cobra.Command, result any) error {
-	encoder := json.NewEncoder(command.OutOrStdout())
+// WriteJSON writes a result as indented JSON. It leaves <, > and & as they are, where Go would escape
+// them for HTML: results hold CEL conditions such as "a && b", and go to terminals and jq, not into pages.
+func WriteJSON[T any](out io.Writer, result T) error {
+	encoder := json.NewEncoder(out)
 	encoder.SetIndent("", "  ")
+	encoder.SetEscapeHTML(false)
 	return encoder.Encode(result)
 }

@@ -19,7 +19,7 @@ import (
 type flags struct {
 	options      pia.Options
 	ids, parents []string
-	format       output.Format
+	format       *output.Format
 }
 
 // Commands returns the package's commands.
@@ -51,7 +51,7 @@ Exit codes: 0 the manifests were printed; 1 the file cannot be imported; 2 bad u
 	set.StringVar(&f.options.UpstreamName, "upstream", pia.UpstreamName, "the name of the Upstream, and of its Secret")
 	set.StringArrayVar(&f.ids, "id", nil, "OWNER=ID: the numeric id of a GitHub owner, or of a GitLab project by its path; may be repeated")
 	set.StringArrayVar(&f.parents, "parent", nil, "PRODUCT=UUID: the project under which a product's versions go; may be repeated")
-	f.format.Register(command)
+	f.format = output.AddFlag(command, output.Text, output.JSON)
 
 	parent := &cobra.Command{
 		Use: "import", Short: "Turn another system's settings into manifests", Example: "  postern import pia projects.yaml",
@@ -77,7 +77,7 @@ func (f *flags) run(command *cobra.Command, args []string) error {
 	if err := checkUsed(conversion); err != nil {
 		return err
 	}
-	if err := printManifests(command, f.format, conversion); err != nil {
+	if err := printManifests(command, *f.format, conversion); err != nil {
 		return err
 	}
 	for _, warning := range file.Warnings {

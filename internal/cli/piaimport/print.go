@@ -30,7 +30,7 @@ func printManifests(command *cobra.Command, format output.Format, conversion *pi
 	objects := conversion.Objects
 	items := slices.Concat(asItems(objects.Providers), asItems(objects.Upstreams), asItems(objects.Publishers))
 	if format == output.JSON {
-		return output.PrintJSON(command, list{"v1", "List", items})
+		return output.WriteJSON(command.OutOrStdout(), list{"v1", "List", items})
 	}
 	encoder := yaml.NewEncoder(command.OutOrStdout())
 	encoder.SetIndent(2)

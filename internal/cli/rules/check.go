@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/postern-dev/postern/internal/cli/output"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/ruletools/review"
 	"github.com/postern-dev/postern/internal/source/manifest"
@@ -27,7 +28,7 @@ Exit codes: 0 no errors; 1 errors, or with --strict warnings; 2 the check could 
   kubectl get postern -A -o yaml | postern check -f -`,
 		Args: cobra.NoArgs,
 	}
-	in, output := addInput(cmd), addFormat(cmd, "text", "json", "github", "sarif")
+	in, format := addInput(cmd), output.AddFlag(cmd, output.Text, output.JSON, output.GitHub, output.SARIF)
 	strict := cmd.Flags().Bool("strict", false, "fail on warnings too")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		rules, err := in.read(cmd)
@@ -38,7 +39,7 @@ Exit codes: 0 no errors; 1 errors, or with --strict warnings; 2 the check could 
 		if report.Objects == 0 && report.Errors == 0 {
 			return errors.New("found none of Postern's objects in " + strings.Join(in.files, ", "))
 		}
-		if err := report.write(cmd.OutOrStdout(), output.value); err != nil {
+		if err := report.write(cmd.OutOrStdout(), *format); err != nil {
 			return err
 		}
 		return failIf(report.Errors > 0 || *strict && report.Warnings > 0)
@@ -94,16 +95,16 @@ func newCheckReport(rules *ruleSet) checkReport {
 // sentence gives the object, the field, the fault and the fix.
 func (f finding) sentence() string { return manifest.Problem{Finding: f.problem.Finding}.String() }
 
-func (r checkReport) write(out io.Writer, format string) error {
+func (r checkReport) write(out io.Writer, format output.Format) error {
 	switch format {
-	case "json":
-		return writeJSON(out, r)
-	case "sarif":
-		return writeJSON(out, r.sarif())
+	case output.JSON:
+		return output.WriteJSON(out, r)
+	case output.SARIF:
+		return output.WriteJSON(out, r.sarif())
 	}
 	p := newPrinter(out)
 	for _, f := range r.Findings {
-		if format == "github" {
+		if format == output.GitHub {
 			p.linef(plain, "%s", f.annotation())
 			continue
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/postern-dev/postern/internal/cli/output"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/ruletools/review"
 	"github.com/postern-dev/postern/internal/source/manifest"
@@ -36,7 +37,7 @@ Exit codes: 0 nothing is added; 1 the change widens access, or may; 2 the two co
 			return nil
 		},
 	}
-	output := addFormat(cmd, "text", "markdown", "json")
+	format := output.AddFlag(cmd, output.Text, output.Markdown, output.JSON)
 	parts := cmd.Flags().StringArrayP("filename", "f", nil, "read only this path inside OLD and NEW; NAMESPACE=PATH and '*=PATH' work as for check")
 	var at instant
 	addInstant(cmd, &at)
@@ -50,10 +51,10 @@ Exit codes: 0 nothing is added; 1 the change widens access, or may; 2 the two co
 			return err
 		}
 		difference := review.Diff(before, after, at.time())
-		switch p := newPrinter(cmd.OutOrStdout()); output.value {
-		case "json":
-			err = writeJSON(cmd.OutOrStdout(), difference)
-		case "markdown":
+		switch p := newPrinter(cmd.OutOrStdout()); *format {
+		case output.JSON:
+			err = output.WriteJSON(cmd.OutOrStdout(), difference)
+		case output.Markdown:
 			p.markdownDiff(difference)
 			err = p.err
 		default:

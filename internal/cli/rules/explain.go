@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/postern-dev/postern/internal/cli/exit"
+	"github.com/postern-dev/postern/internal/cli/output"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
 	"github.com/postern-dev/postern/internal/ruletools/review"
 )
@@ -29,7 +30,7 @@ Exit codes: 0 allowed; 1 denied; 2 no verdict could be given; 3 it depends on th
   postern explain -f rules/ --anonymous --upstream images --name widgets/app --action read`,
 		Args: cobra.NoArgs,
 	}
-	in, output := addInput(cmd).orCluster(cmd), addFormat(cmd, "text", "json")
+	in, format := addInput(cmd).orCluster(cmd), output.AddFlag(cmd, output.Text, output.JSON)
 	target := in.addTarget(cmd, ecosystem.Publish, "what the caller wants to do")
 	flags := cmd.Flags()
 	claimsPath := flags.String("claims", "", "a `file` with claims, as YAML or JSON, or with a token; - for standard input")
@@ -66,8 +67,8 @@ Exit codes: 0 allowed; 1 denied; 2 no verdict could be given; 3 it depends on th
 		if fromToken {
 			e.Notes = append([]string{"the token was not verified: its claims are taken as they stand"}, e.Notes...)
 		}
-		if output.value == "json" {
-			err = writeJSON(cmd.OutOrStdout(), struct {
+		if *format == output.JSON {
+			err = output.WriteJSON(cmd.OutOrStdout(), struct {
 				*review.Explanation
 				Verified bool `json:"verified"`
 			}{Explanation: e})

@@ -12,6 +12,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
+	"github.com/postern-dev/postern/internal/cli/output"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/profile"
 	"github.com/postern-dev/postern/internal/ruletools/review"
@@ -22,7 +23,7 @@ import (
 // publisherFlags is the flags of new publisher.
 type publisherFlags struct {
 	in     *input
-	output *format
+	format *output.Format
 
 	namespace, provider, profile, claimsPath string
 	claims                                   []string
@@ -45,7 +46,7 @@ Exit codes: 0 the rule was printed; 2 it could not be made.`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,
 	}
-	f := &publisherFlags{in: addInput(cmd), output: addFormat(cmd, "yaml", "json")}
+	f := &publisherFlags{in: addInput(cmd), format: output.AddFlag(cmd, output.YAML, output.JSON)}
 	flags := cmd.Flags()
 	flags.StringVarP(&f.namespace, "namespace", "n", "", "the team's namespace")
 	flags.StringVar(&f.provider, "provider", "", "the OIDCProvider's name (default: by the token's issuer, else the profile's name in lower case)")
@@ -121,8 +122,8 @@ func (f *publisherFlags) run(cmd *cobra.Command, args []string) error {
 	for _, note := range notes {
 		newPrinter(cmd.ErrOrStderr()).linef(plain, "note: %s", note)
 	}
-	if f.output.value == "json" {
-		return writeJSON(cmd.OutOrStdout(), rule)
+	if *f.format == output.JSON {
+		return output.WriteJSON(cmd.OutOrStdout(), rule)
 	}
 	_, err = cmd.OutOrStdout().Write(text)
 	return err

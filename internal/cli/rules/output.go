@@ -1,50 +1,15 @@
 package rules
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"os"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
 
-	"github.com/spf13/cobra"
 	"golang.org/x/term"
 )
-
-// format is the value of -o.
-type format struct {
-	value   string
-	choices []string
-}
-
-// addFormat adds -o. The first choice is the default.
-func addFormat(cmd *cobra.Command, choices ...string) *format {
-	f := &format{value: choices[0], choices: choices}
-	cmd.Flags().VarP(f, "output", "o", "how to print the result: "+strings.Join(choices, ", "))
-	complete(cmd, "output", cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp))
-	return f
-}
-
-func (f *format) String() string { return f.value }
-func (f *format) Type() string   { return "format" }
-
-func (f *format) Set(value string) error {
-	if !slices.Contains(f.choices, value) {
-		return fmt.Errorf("use one of %s", strings.Join(f.choices, ", "))
-	}
-	f.value = value
-	return nil
-}
-
-func writeJSON[T any](w io.Writer, value T) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
-}
 
 // colour is an ANSI code.
 type colour string

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/postern-dev/postern/internal/cli/output"
 	"github.com/postern-dev/postern/internal/ruletools/ruletest"
 	"github.com/postern-dev/postern/internal/source/manifest"
 )
@@ -43,7 +44,7 @@ Exit codes: 0 every case passed; 1 one failed, or with --strict a rule was not e
 			return nil
 		},
 	}
-	in, output := addInput(cmd), addFormat(cmd, "text", "json", "junit")
+	in, format := addInput(cmd), output.AddFlag(cmd, output.Text, output.JSON, output.JUnit)
 	strict := cmd.Flags().Bool("strict", false, "fail if a publisher or a guard allowed no case")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		cases, err := readCases(cmd, args, in)
@@ -55,10 +56,10 @@ Exit codes: 0 every case passed; 1 one failed, or with --strict a rule was not e
 			return err
 		}
 		report := ruletest.Run(rules.index, cases, in.at.time())
-		switch out := cmd.OutOrStdout(); output.value {
-		case "json":
-			err = writeJSON(out, report)
-		case "junit":
+		switch out := cmd.OutOrStdout(); *format {
+		case output.JSON:
+			err = output.WriteJSON(out, report)
+		case output.JUnit:
 			err = writeJUnit(out, rules, report, *strict)
 		default:
 			err = writeTestReport(out, rules, report)

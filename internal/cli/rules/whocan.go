@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/postern-dev/postern/api/v1alpha1"
+	"github.com/postern-dev/postern/internal/cli/output"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/ruletools/review"
 )
@@ -23,7 +24,7 @@ Exit codes: 0 the list was made, even if it is empty; 2 it could not be.`,
   postern who-can --context production --upstream pypi --name widget --action publish -o json`,
 		Args: cobra.NoArgs,
 	}
-	in, output := addInput(cmd).orCluster(cmd), addFormat(cmd, "text", "json")
+	in, format := addInput(cmd).orCluster(cmd), output.AddFlag(cmd, output.Text, output.JSON)
 	target := in.addTarget(cmd, "", "list only those who hold this action")
 	require(cmd, "upstream", "name")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
@@ -38,8 +39,8 @@ Exit codes: 0 the list was made, even if it is empty; 2 it could not be.`,
 		if len(in.files) > 0 {
 			reach.Notes = append(reach.Notes, review.LabelNotes(rules.Objects, target.Upstream)...)
 		}
-		if output.value == "json" {
-			return writeJSON(cmd.OutOrStdout(), reach)
+		if *format == output.JSON {
+			return output.WriteJSON(cmd.OutOrStdout(), reach)
 		}
 		p := newPrinter(cmd.OutOrStdout())
 		p.reach(rules, reach)

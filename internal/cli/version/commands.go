@@ -13,7 +13,7 @@ import (
 
 // Commands returns the package's commands.
 func Commands() []*cobra.Command {
-	var format output.Format
+	var format *output.Format
 	command := &cobra.Command{
 		Use:     "version",
 		Short:   "Show which build this is",
@@ -22,14 +22,14 @@ func Commands() []*cobra.Command {
 		Args:    cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) error {
 			info := version.Get()
-			if format == output.JSON {
-				return output.PrintJSON(command, info)
+			if *format == output.JSON {
+				return output.WriteJSON(command.OutOrStdout(), info)
 			}
 			_, err := fmt.Fprintf(command.OutOrStdout(), "postern %s (commit %s, %s, %s)\n",
 				info.Version, cmp.Or(info.Commit, "unknown"), info.GoVersion, info.Platform)
 			return err
 		},
 	}
-	format.Register(command)
+	format = output.AddFlag(command, output.Text, output.JSON)
 	return []*cobra.Command{command}
 }
