@@ -27,7 +27,7 @@ func registerMetrics(registry prometheus.Registerer, connections *watches, statu
 		gauge("postern_index_stale_seconds", "How long this replica has been unable to watch the cluster; 0 while it can.",
 			func() float64 { return connections.staleness().Seconds() }),
 		gauge("postern_replicas", "Replicas whose heartbeat this one has seen, itself included.",
-			func() float64 { return float64(status.view.Load().roster.replicas) }),
+			func() float64 { return float64(status.view.Load().summary.replicas) }),
 		gauge("postern_leader", "1 if this replica writes status, else 0.", func() float64 {
 			if status.election.term() == nil {
 				return 0

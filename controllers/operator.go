@@ -86,7 +86,7 @@ func New(ctx context.Context, config *rest.Config, options Options) (*Operator, 
 		log: options.Log, client: mgr.GetClient(), events: mgr.GetEventRecorder(FieldOwner), writes: newWritesCounter(),
 		feed: o.Feed, election: o.election, outdated: outdated,
 	}
-	own := &presence{
+	own := &replicaLease{
 		log: options.Log, cache: mgr.GetCache(), api: api, identity: identity, options: options, usage: o.usage,
 		key: client.ObjectKey{Namespace: options.Namespace, Name: options.LeaseName + "-replica-" + suffix},
 	}

@@ -30,9 +30,9 @@ const (
 	sweepAfter  = 10 * time.Minute
 )
 
-// presence keeps a Lease for this replica. Through it the leader learns what only this replica
+// replicaLease keeps a Lease for this replica. Through it the leader learns what only this replica
 // knows: that it runs, which store it has, and which publishers it has seen in use.
-type presence struct {
+type replicaLease struct {
 	log      *slog.Logger
 	cache    client.Reader
 	api      client.Client
@@ -43,59 +43,59 @@ type presence struct {
 }
 
 // Start keeps the Lease until ctx ends.
-func (p *presence) Start(ctx context.Context) error {
+func (r *replicaLease) Start(ctx context.Context) error {
 	failing := false
 	wait.UntilWithContext(ctx, func(ctx context.Context) {
 		ctx, cancel := context.WithTimeout(ctx, heartbeat)
 		defer cancel()
-		err := p.write(ctx, &p.identity, p.pendingUses(ctx))
+		err := r.write(ctx, &r.identity, r.pendingUses(ctx))
 		if err == nil {
-			p.sweep(ctx)
+			r.sweep(ctx)
 		} else if !failing {
-			p.log.Warn("cannot renew this replica's Lease, so lastUsedAt may lag", "error", err)
+			r.log.Warn("cannot renew this replica's Lease, so lastUsedAt may lag", "error", err)
 		}
 		failing = err != nil
 	}, heartbeat)
 
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
 	defer cancel()
-	if err := p.leave(ctx); err != nil {
-		p.log.Warn("cannot give up this replica's Lease", "error", err)
+	if err := r.leave(ctx); err != nil {
+		r.log.Warn("cannot give up this replica's Lease", "error", err)
 	}
 	return nil
 }
 
 // leave deletes the Lease, or leaves it without a holder if it has uses still to tell.
-func (p *presence) leave(ctx context.Context) error {
-	if uses := p.pendingUses(ctx); len(uses) > 0 {
-		return p.write(ctx, nil, uses)
+func (r *replicaLease) leave(ctx context.Context) error {
+	if uses := r.pendingUses(ctx); len(uses) > 0 {
+		return r.write(ctx, nil, uses)
 	}
-	return client.IgnoreNotFound(p.api.Delete(ctx, p.emptyLease()))
+	return client.IgnoreNotFound(r.api.Delete(ctx, r.emptyLease()))
 }
 
-func (p *presence) emptyLease() *coordinationv1.Lease {
-	return &coordinationv1.Lease{ObjectMeta: metav1.ObjectMeta{Namespace: p.key.Namespace, Name: p.key.Name}}
+func (r *replicaLease) emptyLease() *coordinationv1.Lease {
+	return &coordinationv1.Lease{ObjectMeta: metav1.ObjectMeta{Namespace: r.key.Namespace, Name: r.key.Name}}
 }
 
-func (p *presence) pendingUses(ctx context.Context) []use {
-	return p.usage.pending(func(u use) *v1alpha1.TrustedPublisher {
+func (r *replicaLease) pendingUses(ctx context.Context) []use {
+	return r.usage.pending(func(u use) *v1alpha1.TrustedPublisher {
 		var publisher v1alpha1.TrustedPublisher
-		if p.cache.Get(ctx, client.ObjectKey{Namespace: u.Namespace, Name: u.Name}, &publisher, client.UnsafeDisableDeepCopy) != nil {
+		if r.cache.Get(ctx, client.ObjectKey{Namespace: u.Namespace, Name: u.Name}, &publisher, client.UnsafeDisableDeepCopy) != nil {
 			return nil
 		}
 		return &publisher
 	})
 }
 
-func (p *presence) write(ctx context.Context, holder *string, uses []use) error {
+func (r *replicaLease) write(ctx context.Context, holder *string, uses []use) error {
 	report, err := json.Marshal(append([]use{}, uses...))
 	if err != nil {
 		return err
 	}
-	lease := p.emptyLease()
-	_, err = controllerutil.CreateOrUpdate(ctx, p.api, lease, func() error {
-		metav1.SetMetaDataLabel(&lease.ObjectMeta, replicaOfLabel, p.options.LeaseName)
-		metav1.SetMetaDataAnnotation(&lease.ObjectMeta, sharedStoreAnnotation, strconv.FormatBool(p.options.SharedStore))
+	lease := r.emptyLease()
+	_, err = controllerutil.CreateOrUpdate(ctx, r.api, lease, func() error {
+		metav1.SetMetaDataLabel(&lease.ObjectMeta, replicaOfLabel, r.options.LeaseName)
+		metav1.SetMetaDataAnnotation(&lease.ObjectMeta, sharedStoreAnnotation, strconv.FormatBool(r.options.SharedStore))
 		metav1.SetMetaDataAnnotation(&lease.ObjectMeta, usesAnnotation, string(report))
 		lease.Spec = coordinationv1.LeaseSpec{
 			HolderIdentity:       holder,
@@ -108,14 +108,14 @@ func (p *presence) write(ctx context.Context, holder *string, uses []use) error 
 }
 
 // sweep deletes the Leases of replicas that are long gone. What fails is tried at the next heartbeat.
-func (p *presence) sweep(ctx context.Context) {
+func (r *replicaLease) sweep(ctx context.Context) {
 	var leases coordinationv1.LeaseList
-	if p.cache.List(ctx, &leases) != nil {
+	if r.cache.List(ctx, &leases) != nil {
 		return
 	}
 	for i := range leases.Items {
 		if lease := &leases.Items[i]; time.Since(renewedAt(lease)) > sweepAfter {
-			_ = p.api.Delete(ctx, lease, client.Preconditions{ResourceVersion: &lease.ResourceVersion})
+			_ = r.api.Delete(ctx, lease, client.Preconditions{ResourceVersion: &lease.ResourceVersion})
 		}
 	}
 }

@@ -8,29 +8,29 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 )
 
-// splitLingers covers the moment after an outage when one replica has renewed and another not yet.
-const splitLingers = 2 * heartbeat
+// splitStoreLinger covers the moment after an outage when one replica has renewed and another not yet.
+const splitStoreLinger = 2 * heartbeat
 
-// roster is what the replicas' Leases say together.
-type roster struct {
+// replicaSummary is what the replicas' Leases say together.
+type replicaSummary struct {
 	replicas int
-	// split says that several replicas run and do not share one store.
-	split bool
-	// splitEnds is set while split only lingers.
-	splitEnds time.Time
-	uses      map[types.UID]use
+	// splitStore says that several replicas run and do not share one store.
+	splitStore bool
+	// splitStoreEnds is set while split only lingers.
+	splitStoreEnds time.Time
+	uses           map[types.UID]use
 }
 
-// nextRoster reads the Leases. It judges a replica's silence against the latest heartbeat of any, not
+// summariseReplicas reads the Leases. It judges a replica's silence against the latest heartbeat of any, not
 // against the clock, so that an outage of the API server does not make all of them absent.
-func nextRoster(last roster, leases []coordinationv1.Lease, now time.Time) roster {
+func summariseReplicas(last replicaSummary, leases []coordinationv1.Lease, now time.Time) replicaSummary {
 	var latest time.Time
 	for i := range leases {
 		if at := renewedAt(&leases[i]); at.After(latest) {
 			latest = at
 		}
 	}
-	r := roster{uses: map[types.UID]use{}}
+	r := replicaSummary{uses: map[types.UID]use{}}
 	private := false
 	for i := range leases {
 		lease := &leases[i]
@@ -40,16 +40,16 @@ func nextRoster(last roster, leases []coordinationv1.Lease, now time.Time) roste
 			private = private || lease.Annotations[sharedStoreAnnotation] != "true"
 		}
 	}
-	if r.split = private && r.replicas > 1; last.split && !r.split {
-		if r.splitEnds = last.splitEnds; r.splitEnds.IsZero() {
-			r.splitEnds = now.Add(splitLingers)
+	if r.splitStore = private && r.replicas > 1; last.splitStore && !r.splitStore {
+		if r.splitStoreEnds = last.splitStoreEnds; r.splitStoreEnds.IsZero() {
+			r.splitStoreEnds = now.Add(splitStoreLinger)
 		}
-		r.split = now.Before(r.splitEnds)
+		r.splitStore = now.Before(r.splitStoreEnds)
 	}
 	return r
 }
 
-func (r roster) addUses(report string) {
+func (r replicaSummary) addUses(report string) {
 	var uses []use
 	if json.Unmarshal([]byte(report), &uses) != nil {
 		return

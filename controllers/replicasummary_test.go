@@ -25,8 +25,8 @@ func TestRosterTellsWhenTheStoreIsSplit(t *testing.T) {
 	left := replica(0, false)
 	left.Spec.HolderIdentity = nil
 	for name, test := range map[string]struct {
-		leases []coordinationv1.Lease
-		split  bool
+		leases     []coordinationv1.Lease
+		splitStore bool
 	}{
 		"alone":                  {[]coordinationv1.Lease{replica(0, false)}, false},
 		"two in memory":          {[]coordinationv1.Lease{replica(0, false), replica(heartbeat, false)}, true},
@@ -36,7 +36,7 @@ func TestRosterTellsWhenTheStoreIsSplit(t *testing.T) {
 		"one left":               {[]coordinationv1.Lease{replica(0, false), left}, false},
 		"the API server is down": {[]coordinationv1.Lease{replica(time.Hour, false), replica(time.Hour, false)}, true},
 	} {
-		if got := nextRoster(roster{}, test.leases, noon).split; got != test.split {
+		if got := summariseReplicas(replicaSummary{}, test.leases, noon).splitStore; got != test.splitStore {
 			t.Errorf("%s: split is %t", name, got)
 		}
 	}
@@ -44,10 +44,10 @@ func TestRosterTellsWhenTheStoreIsSplit(t *testing.T) {
 
 func TestSplitLingersBriefly(t *testing.T) {
 	alone := []coordinationv1.Lease{replica(0, false)}
-	r := roster{split: true}
-	for after := time.Duration(0); after <= 2*splitLingers; after += heartbeat {
-		if r = nextRoster(r, alone, noon.Add(after)); r.split != (after < splitLingers) {
-			t.Errorf("after %s, split is %t", after, r.split)
+	r := replicaSummary{splitStore: true}
+	for after := time.Duration(0); after <= 2*splitStoreLinger; after += heartbeat {
+		if r = summariseReplicas(r, alone, noon.Add(after)); r.splitStore != (after < splitStoreLinger) {
+			t.Errorf("after %s, split is %t", after, r.splitStore)
 		}
 	}
 }
@@ -59,7 +59,7 @@ func TestRosterKeepsTheLatestUseOfAnyReplica(t *testing.T) {
 		lease.Annotations[usesAnnotation] = report
 		leases = append(leases, lease)
 	}
-	if got := nextRoster(roster{}, leases, noon).uses["a"].At; !got.Time.Equal(noon) {
+	if got := summariseReplicas(replicaSummary{}, leases, noon).uses["a"].At; !got.Time.Equal(noon) {
 		t.Errorf("got %v", got)
 	}
 }

@@ -34,8 +34,8 @@ import (
 const (
 	statusWorkers = 4
 	writeTimeout  = 30 * time.Second
-	// bulk is how many objects may change at once before they queue behind single edits.
-	bulk = 100
+	// bulkChange is how many objects may change at once before they queue behind single edits.
+	bulkChange = 100
 )
 
 // reporter is the one controller for the status and Events of all four kinds. It is idle unless
@@ -96,7 +96,7 @@ func (r *reporter) follow(ctx context.Context, queue workqueue.TypedRateLimiting
 			r.log.Error("cannot read the replicas' Leases", "error", err)
 		}
 		last := r.view.Load()
-		next := &view{term: r.election.term(), snapshot: r.feed.Snapshot(), roster: nextRoster(last.roster, leases.Items, time.Now())}
+		next := &view{term: r.election.term(), snapshot: r.feed.Snapshot(), summary: summariseReplicas(last.summary, leases.Items, time.Now())}
 		r.view.Store(next)
 
 		enqueue(queue, next.changedSince(last))
@@ -107,7 +107,7 @@ func (r *reporter) follow(ctx context.Context, queue workqueue.TypedRateLimiting
 func enqueue(queue workqueue.TypedRateLimitingInterface[policy.Ref], refs []policy.Ref) {
 	ranked, ranks := queue.(priorityqueue.PriorityQueue[policy.Ref])
 	for _, ref := range refs {
-		if ranks && len(refs) > bulk && ref.Kind == v1alpha1.TrustedPublisherKind {
+		if ranks && len(refs) > bulkChange && ref.Kind == v1alpha1.TrustedPublisherKind {
 			ranked.AddWithOpts(priorityqueue.AddOpts{Priority: new(handler.LowPriority)}, ref)
 		} else {
 			queue.Add(ref)

@@ -26,9 +26,9 @@ const (
 	maxShownProblems = 10
 )
 
-// awaited lists the reasons that go away when another object, or a part of one, arrives. GitOps
+// waitingReasons lists the reasons that go away when another object, or a part of one, arrives. GitOps
 // tools apply in any order, and keep waiting on Reconciling where they give up on Stalled.
-var awaited = []policy.Reason{
+var waitingReasons = []policy.Reason{
 	policy.ReasonProviderNotFound, policy.ReasonUpstreamNotFound, policy.ReasonGuardNotFound,
 	policy.ReasonSecretNotFound, policy.ReasonDomainNotFound, policy.ReasonRoleNotFound,
 }
@@ -40,7 +40,7 @@ func setStatus(object client.Object, findings []policy.Finding) {
 		switch {
 		case finding.Severity == policy.Warning:
 			warnings = append(warnings, finding)
-		case finding.Severity == policy.Unmet && slices.Contains(awaited, finding.Reason):
+		case finding.Severity == policy.Unmet && slices.Contains(waitingReasons, finding.Reason):
 			waiting = append(waiting, finding)
 		default:
 			stalling = append(stalling, finding)
@@ -62,12 +62,12 @@ func setStatus(object client.Object, findings []policy.Finding) {
 	status := cluster.StatusOf(object)
 	status.ObservedGeneration, status.Warnings = object.GetGeneration(), policy.Lines(warnings, maxWarnings)
 	meta.SetStatusCondition(&status.Conditions, ready)
-	setAbnormal(status, v1alpha1.StalledCondition, len(stalling) > 0, ready)
-	setAbnormal(status, v1alpha1.ReconcilingCondition, len(stalling) == 0 && len(waiting) > 0, ready)
+	setWhileTrue(status, v1alpha1.StalledCondition, len(stalling) > 0, ready)
+	setWhileTrue(status, v1alpha1.ReconcilingCondition, len(stalling) == 0 && len(waiting) > 0, ready)
 }
 
-// setAbnormal keeps a condition that, as kstatus has it, is present only while true.
-func setAbnormal(status *v1alpha1.Status, kind string, holds bool, like metav1.Condition) {
+// setWhileTrue keeps a condition that, as kstatus has it, is present only while true.
+func setWhileTrue(status *v1alpha1.Status, kind string, holds bool, like metav1.Condition) {
 	if !holds {
 		meta.RemoveStatusCondition(&status.Conditions, kind)
 		return

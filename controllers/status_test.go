@@ -28,7 +28,7 @@ func conditions(status *v1alpha1.Status) string {
 func TestStatusFollowsFindings(t *testing.T) {
 	for name, test := range map[string]struct {
 		spec, want string
-		split      bool
+		splitStore bool
 		warning    string
 	}{
 		"sound":     {want: "Ready=True/Compiled"},
@@ -42,16 +42,16 @@ func TestStatusFollowsFindings(t *testing.T) {
 			want: "Ready=False/OutsideDomain Stalled=True/OutsideDomain",
 		},
 		"single use, one store":  {spec: "singleUse: true", want: "Ready=True/Compiled"},
-		"single use, two stores": {spec: "singleUse: true", split: true, want: "Ready=True/Compiled", warning: "--store-url"},
-		"rate limit, two stores": {spec: "rateLimit: {requests: 1, per: 1m}", split: true, want: "Ready=True/Compiled", warning: "--store-url"},
-		"no limit, two stores":   {split: true, want: "Ready=True/Compiled"},
+		"single use, two stores": {spec: "singleUse: true", splitStore: true, want: "Ready=True/Compiled", warning: "--store-url"},
+		"rate limit, two stores": {spec: "rateLimit: {requests: 1, per: 1m}", splitStore: true, want: "Ready=True/Compiled", warning: "--store-url"},
+		"no limit, two stores":   {splitStore: true, want: "Ready=True/Compiled"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			publisher := rule(t, "release", test.spec)
 			// What an earlier generation left behind must go.
 			publisher.Status.Warnings = []string{"old"}
 			publisher.Status.Conditions = []metav1.Condition{{Type: "Ready"}, {Type: "Stalled"}, {Type: "Reconciling"}}
-			v := &view{snapshot: feedOf(t, publisher).Snapshot(), roster: roster{split: test.split}}
+			v := &view{snapshot: feedOf(t, publisher).Snapshot(), summary: replicaSummary{splitStore: test.splitStore}}
 
 			wanted, _ := v.withStatus(publisher)
 			status := cluster.StatusOf(wanted)
@@ -105,7 +105,7 @@ func TestLastUsedMovesOnlyByAWholeStep(t *testing.T) {
 		publisher := rule(t, "release", "")
 		publisher.Status.LastUsedAt = new(metav1.NewTime(written))
 		u := use{"team", "release", test.uid, metav1.NewTime(written.Add(test.after))}
-		v := &view{snapshot: feedOf(t, publisher).Snapshot(), roster: roster{uses: map[types.UID]use{u.UID: u}}}
+		v := &view{snapshot: feedOf(t, publisher).Snapshot(), summary: replicaSummary{uses: map[types.UID]use{u.UID: u}}}
 		wanted, _ := v.withStatus(publisher)
 		if got := wanted.(*v1alpha1.TrustedPublisher).Status.LastUsedAt; got.Equal(&u.At) != test.moves {
 			t.Errorf("%s: lastUsedAt is %v", name, got)

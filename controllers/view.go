@@ -16,7 +16,7 @@ type view struct {
 	// term is nil unless this replica leads.
 	term     context.Context
 	snapshot *Snapshot
-	roster   roster
+	summary  replicaSummary
 }
 
 func (v *view) reports() bool { return v.term != nil && v.term.Err() == nil && v.snapshot != nil }
@@ -29,14 +29,14 @@ func (v *view) covers(object client.Object) bool {
 // withStatus returns a copy of a covered object with the status that it should have, and the findings behind it.
 func (v *view) withStatus(object client.Object) (client.Object, []policy.Finding) {
 	var findings []policy.Finding
-	if v.roster.split {
+	if v.summary.splitStore {
 		findings = storeFindings(object, v.snapshot.Index)
 	}
 	findings = append(v.snapshot.Index.FindingsFor(cluster.RefOf(object)), findings...)
 	wanted := object.DeepCopyObject().(client.Object)
 	setStatus(wanted, findings)
 	if publisher, ok := wanted.(*v1alpha1.TrustedPublisher); ok {
-		if u, used := v.roster.uses[publisher.UID]; used && u.isNewsTo(publisher) {
+		if u, used := v.summary.uses[publisher.UID]; used && u.isNewsTo(publisher) {
 			publisher.Status.LastUsedAt = &u.At
 		}
 	}
@@ -49,12 +49,12 @@ func (v *view) changedSince(last *view) []policy.Ref {
 		return nil
 	}
 	var refs []policy.Ref
-	for uid, u := range v.roster.uses {
-		if before := last.roster.uses[uid]; !before.At.Equal(&u.At) {
+	for uid, u := range v.summary.uses {
+		if before := last.summary.uses[uid]; !before.At.Equal(&u.At) {
 			refs = append(refs, u.ref())
 		}
 	}
-	all := !last.reports() || last.term != v.term || last.roster.split != v.roster.split
+	all := !last.reports() || last.term != v.term || last.summary.splitStore != v.summary.splitStore
 	if !all && last.snapshot == v.snapshot {
 		return refs
 	}

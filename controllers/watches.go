@@ -29,12 +29,12 @@ const (
 type watches struct {
 	log *slog.Logger
 
-	mu    sync.Mutex
-	links []*link
+	mu     sync.Mutex
+	states []*watchState
 }
 
-// link is the state of one informer's watch.
-type link struct {
+// watchState is the state of one informer's watch.
+type watchState struct {
 	// connectedAt is zero while there is no watch.
 	connectedAt time.Time
 	lostAt      time.Time
@@ -45,9 +45,9 @@ func (w *watches) staleness() time.Duration {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	var longest time.Duration
-	for _, l := range w.links {
-		if l.connectedAt.IsZero() {
-			longest = max(longest, time.Since(l.lostAt))
+	for _, state := range w.states {
+		if state.connectedAt.IsZero() {
+			longest = max(longest, time.Since(state.lostAt))
 		}
 	}
 	return longest
@@ -58,9 +58,9 @@ func (w *watches) newInformer(source toolscache.ListerWatcher, example runtime.O
 }
 
 func (w *watches) track(source toolscache.ListerWatcher, name string) *toolscache.ListWatch {
-	inner, l := toolscache.ToListerWatcherWithContext(source), &link{lostAt: time.Now()}
+	inner, state := toolscache.ToListerWatcherWithContext(source), &watchState{lostAt: time.Now()}
 	w.mu.Lock()
-	w.links = append(w.links, l)
+	w.states = append(w.states, state)
 	w.mu.Unlock()
 	return &toolscache.ListWatch{
 		ListWithContextFunc: inner.ListWithContext,
@@ -71,8 +71,8 @@ func (w *watches) track(source toolscache.ListerWatcher, name string) *toolscach
 			}
 			w.mu.Lock()
 			defer w.mu.Unlock()
-			l.connectedAt = time.Now()
-			return &trackedWatch{Interface: stream, ended: sync.OnceFunc(func() { w.disconnect(l) })}, nil
+			state.connectedAt = time.Now()
+			return &trackedWatch{Interface: stream, ended: sync.OnceFunc(func() { w.disconnect(state) })}, nil
 		},
 	}
 }
@@ -84,7 +84,7 @@ func (w *watches) connect(ctx context.Context, source toolscache.WatcherWithCont
 		if err == nil && !lastReport.IsZero() {
 			w.log.Info("watching again", "type", name)
 		}
-		if err == nil || ctx.Err() != nil || !passes(err) {
+		if err == nil || ctx.Err() != nil || !isTransient(err) {
 			return stream, err
 		}
 		if time.Since(lastReport) > time.Minute {
@@ -103,9 +103,9 @@ func (w *watches) connect(ctx context.Context, source toolscache.WatcherWithCont
 	}
 }
 
-// passes reports whether the same request may succeed later. The informer answers any other error
+// isTransient reports whether the same request may succeed later. The informer answers any other error
 // with a different request. An API server that has just started says 403 and 404 for a moment.
-func passes(err error) bool {
+func isTransient(err error) bool {
 	return apierrors.ReasonForError(err) == metav1.StatusReasonUnknown ||
 		apierrors.IsServiceUnavailable(err) || apierrors.IsTooManyRequests(err) ||
 		apierrors.IsUnauthorized(err) || apierrors.IsForbidden(err) || apierrors.IsNotFound(err)
@@ -121,13 +121,13 @@ func watchHint(err error) string {
 	return "the last index, if there is one, stays in force"
 }
 
-func (w *watches) disconnect(l *link) {
+func (w *watches) disconnect(state *watchState) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if now := time.Now(); now.Sub(l.connectedAt) >= shortestRealWatch {
-		l.lostAt = now
+	if now := time.Now(); now.Sub(state.connectedAt) >= shortestRealWatch {
+		state.lostAt = now
 	}
-	l.connectedAt = time.Time{}
+	state.connectedAt = time.Time{}
 }
 
 // trackedWatch relies on an informer stopping every watch that ends.

@@ -31,79 +31,79 @@ func (v *validator) review(ctx context.Context, snapshot *controllers.Snapshot, 
 	ctx, cancel := context.WithTimeout(ctx, liveReadTimeout)
 	defer cancel()
 	ref := cluster.RefOf(object)
-	world := surroundings(snapshot, ref)
-	compile := func() *policy.Index { return policy.Compile(world.ByKind(), snapshot.Options) }
+	relevant := relevantObjects(snapshot, ref)
+	compile := func() *policy.Index { return policy.Compile(relevant.ByKind(), snapshot.Options) }
 
 	switch object := object.(type) {
 	case *v1alpha1.OIDCProvider:
-		v.refreshKind(ctx, world, ref.Kind, &v1alpha1.OIDCProviderList{})
+		v.refreshKind(ctx, relevant, ref.Kind, &v1alpha1.OIDCProviderList{})
 	case *v1alpha1.Upstream:
-		v.refreshKind(ctx, world, ref.Kind, &v1alpha1.UpstreamList{})
+		v.refreshKind(ctx, relevant, ref.Kind, &v1alpha1.UpstreamList{})
 	case *v1alpha1.TrustedPublisher:
-		world[ref] = object
+		relevant[ref] = object
 		// Findings come gravest first. Most rules have none that is grave, and cost no read.
 		if findings := compile().FindingsFor(ref); len(findings) == 0 || findings[0].Severity == policy.Warning {
 			return findings
 		}
-		v.refreshReferents(ctx, world, object)
+		v.refreshReferents(ctx, relevant, object)
 		return compile().FindingsFor(ref)
 	}
 	before := compile()
-	world[ref] = object
+	relevant[ref] = object
 	after := compile()
 	return append(conflictsCaused(before, after, ref), after.FindingsFor(ref)...)
 }
 
-// surroundings returns the objects that bear on the one under review. No rule of another namespace
+// relevantObjects returns the objects that bear on the one under review. No rule of another namespace
 // is among them, so no answer can tell of one.
-func surroundings(snapshot *controllers.Snapshot, subject policy.Ref) cluster.Objects {
-	world, siblings := cluster.Objects{}, cluster.Objects{}
+func relevantObjects(snapshot *controllers.Snapshot, subject policy.Ref) cluster.Objects {
+	relevant, siblings := cluster.Objects{}, cluster.Objects{}
 	for ref, object := range snapshot.Objects {
 		switch {
 		case ref.Kind != v1alpha1.TrustedPublisherKind:
-			world[ref] = object
+			relevant[ref] = object
 		case ref.Namespace == subject.Namespace:
 			siblings[ref] = object
 		}
 	}
 	// The rules of a namespace bear on each other only by their number.
 	if len(siblings) >= cmp.Or(snapshot.Options.MaxRulesPerNamespace, policy.DefaultMaxRulesPerNamespace) {
-		maps.Copy(world, siblings)
+		maps.Copy(relevant, siblings)
 	}
-	return world
+	return relevant
 }
 
-func (v *validator) refreshKind(ctx context.Context, world cluster.Objects, kind string, list client.ObjectList) {
+func (v *validator) refreshKind(ctx context.Context, relevant cluster.Objects, kind string, list client.ObjectList) {
 	if err := v.api.List(ctx, list); err != nil {
 		ctrllog.FromContext(ctx).Error(err, "cannot list; judging by the index")
 		return
 	}
-	maps.DeleteFunc(world, func(ref policy.Ref, _ client.Object) bool { return ref.Kind == kind })
+	maps.DeleteFunc(relevant, func(ref policy.Ref, _ client.Object) bool { return ref.Kind == kind })
 	_ = meta.EachListItem(list, func(item runtime.Object) error { // Fails only if this does.
 		if object, ok := item.(client.Object); ok {
-			admit(world, object)
+			addAsWatched(relevant, object)
 		}
 		return nil
 	})
 }
 
-func (v *validator) refreshReferents(ctx context.Context, world cluster.Objects, publisher *v1alpha1.TrustedPublisher) {
+func (v *validator) refreshReferents(ctx context.Context, relevant cluster.Objects, publisher *v1alpha1.TrustedPublisher) {
 	refs := map[policy.Ref]bool{{Kind: v1alpha1.OIDCProviderKind, Name: publisher.Spec.Provider}: true}
 	for _, grant := range publisher.Spec.Grants {
 		refs[policy.Ref{Kind: v1alpha1.UpstreamKind, Name: grant.Upstream}] = true
 	}
 	for ref := range refs {
 		if object := cluster.Kinds[ref.Kind](); v.api.Get(ctx, client.ObjectKey{Name: ref.Name}, object) == nil {
-			admit(world, object)
+			addAsWatched(relevant, object)
 		}
 	}
 }
 
-// admit adds an object as the feed would.
-func admit(world cluster.Objects, object client.Object) {
+// addAsWatched adds an object as the feed would.
+func addAsWatched(relevant cluster.Objects, object client.Object) {
 	if object.GetDeletionTimestamp() == nil {
 		cluster.RestoreNullClaims(object)
-		world[cluster.RefOf(object)] = object
+		relevant[cluster.RefOf(object)] = object
 	}
 }
 

@@ -53,15 +53,15 @@ func (u *Upstream) compileActions(r *report, severity Severity, field string, wo
 	for i, word := range words {
 		actions := u.Expand(word)
 		if len(actions) == 0 {
-			r.add(severity, ReasonUnknownAction, item(field, i), fmt.Sprintf("the upstream %q has no action %q", u.Name, word), choose(word, u.Ecosystem.Actions))
+			r.add(severity, ReasonUnknownAction, item(field, i), fmt.Sprintf("the upstream %q has no action %q", u.Name, word), suggest(word, u.Ecosystem.Actions))
 		}
 		lists = append(lists, actions)
 	}
 	return newActions(lists...)
 }
 
-// choose words the fix for an unknown word.
-func choose(word string, known []string) string {
+// suggest words the fix for an unknown word.
+func suggest(word string, known []string) string {
 	if nearest, ok := spelling.Nearest(word, known); ok {
 		return fmt.Sprintf("did you mean %q?", nearest)
 	}

@@ -210,7 +210,7 @@ func (c *compiler) compileDomainGuard(r *report, field string, u *Upstream, d *D
 		}
 		for _, word := range guard.Spec.RequiredActions {
 			if len(u.Expand(word)) == 0 {
-				r.add(Unmet, ReasonUnknownAction, field+".guard", fmt.Sprintf("the ContentGuard %q requires %q, which nobody can hold here", spec.Guard, word), choose(word, u.Ecosystem.Actions))
+				r.add(Unmet, ReasonUnknownAction, field+".guard", fmt.Sprintf("the ContentGuard %q requires %q, which nobody can hold here", spec.Guard, word), suggest(word, u.Ecosystem.Actions))
 			}
 		}
 	}

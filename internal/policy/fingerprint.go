@@ -5,12 +5,12 @@ import (
 	"encoding/binary"
 )
 
-// RuleFingerprint stands for one object as it was when a token matched it. A session records bindings, and
+// RuleFingerprint stands for one object as it was when a token matched it. A session records fingerprints, and
 // loses each as soon as no object has it any more. Its size keeps sessions small; finding a rule
-// with the binding of another's would take 2^96 tries.
+// with the fingerprint of another's would take 2^96 tries.
 type RuleFingerprint [12]byte
 
-func bind(parts ...string) RuleFingerprint {
+func fingerprintOf(parts ...string) RuleFingerprint {
 	var buffer [512]byte
 	text := buffer[:0]
 	for _, part := range parts {

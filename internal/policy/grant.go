@@ -91,16 +91,16 @@ func (c *compiler) compileGrant(r *report, namespace string, at int, spec *v1alp
 	}
 	g.upstream, g.domain, g.global = u.Name, spec.Domain, spec.Global
 	g.compileActions(r, field, u)
-	reach := reach{report: r, upstream: u, namespace: namespace}
+	lint := grantLinter{report: r, upstream: u, namespace: namespace}
 	switch {
 	case spec.Global:
-		reach.global(field + ".global")
+		lint.global(field + ".global")
 	case spec.Domain != "":
-		reach.domain(field+".domain", spec.Domain)
+		lint.domain(field+".domain", spec.Domain)
 	default:
-		g.compileNames(&reach, field+".names")
+		g.compileNames(&lint, field+".names")
 	}
-	return g, len(g.Actions) > 0 && reach.gives(field, &g)
+	return g, len(g.Actions) > 0 && lint.gives(field, &g)
 }
 
 func checkGrantShape(r *report, field string, spec *v1alpha1.Grant) bool {
@@ -131,36 +131,36 @@ func (g *Grant) compileActions(r *report, field string, u *Upstream) {
 	var found bool
 	if g.Actions, found = u.Roles[g.Spec.Role]; !found {
 		r.add(Unmet, ReasonRoleNotFound, field+".role", fmt.Sprintf("the upstream %q has no role %q", u.Name, g.Spec.Role),
-			choose(g.Spec.Role, slices.Sorted(maps.Keys(u.Roles))))
+			suggest(g.Spec.Role, slices.Sorted(maps.Keys(u.Roles))))
 	}
 }
 
-func (g *Grant) compileNames(reach *reach, field string) {
-	u := reach.upstream
+func (g *Grant) compileNames(lint *grantLinter, field string) {
+	u := lint.upstream
 	for i, text := range g.Spec.Names {
 		if u.Ecosystem.Alias != nil {
 			if alias, ok := u.Ecosystem.Alias(text); ok {
 				g.Aliases = append(g.Aliases, alias)
-				reach.names(field, i, text, glob.Everything, false)
+				lint.names(field, i, text, glob.Everything, false)
 				continue
 			}
 		}
 		if strings.Contains(text, "${") {
 			template, widest, err := compileTemplate(u, text)
 			if err != nil {
-				reach.badPattern(item(field, i), text, err)
+				lint.badPattern(item(field, i), text, err)
 				continue
 			}
 			g.Templates = append(g.Templates, template)
-			reach.names(field, i, text, widest, false)
+			lint.names(field, i, text, widest, false)
 			continue
 		}
 		pattern, err := u.Ecosystem.Parse(text)
 		if err != nil {
-			reach.badPattern(item(field, i), text, err)
+			lint.badPattern(item(field, i), text, err)
 			continue
 		}
 		g.Names = append(g.Names, pattern)
-		reach.names(field, i, text, pattern, true)
+		lint.names(field, i, text, pattern, true)
 	}
 }

@@ -22,14 +22,14 @@ type Guard struct {
 
 	readers   map[string]*readers
 	condition *condition
-	// conditionBinding is held by a session whose token satisfied the condition.
-	conditionBinding RuleFingerprint
+	// conditionFingerprint is held by a session whose token satisfied the condition.
+	conditionFingerprint RuleFingerprint
 }
 
 // readers is a guard's users and groups of one provider.
 type readers struct {
 	users, groups map[string]bool
-	binding       RuleFingerprint
+	fingerprint   RuleFingerprint
 }
 
 func (c *compiler) compileGuards() {
@@ -37,12 +37,12 @@ func (c *compiler) compileGuards() {
 		r := c.begin(Ref{Kind: v1alpha1.ContentGuardKind, Name: object.Name})
 		spec := &object.Spec
 		g := &Guard{
-			Name:             object.Name,
-			Spec:             spec,
-			InheritGrants:    spec.InheritGrants == nil || *spec.InheritGrants,
-			readers:          c.compileReaders(r, object),
-			condition:        c.condition(r, spec.Condition),
-			conditionBinding: bind("condition", object.Name, string(object.UID), spec.Condition),
+			Name:                 object.Name,
+			Spec:                 spec,
+			InheritGrants:        spec.InheritGrants == nil || *spec.InheritGrants,
+			readers:              c.compileReaders(r, object),
+			condition:            c.condition(r, spec.Condition),
+			conditionFingerprint: fingerprintOf("condition", object.Name, string(object.UID), spec.Condition),
 		}
 		if spec.SignedLinks != nil {
 			g.LinkTTL = r.duration("spec.signedLinks.ttl", spec.SignedLinks.TTL, 5*time.Minute, time.Second, time.Hour)
@@ -90,7 +90,7 @@ func (c *compiler) compileReaders(r *report, object *v1alpha1.ContentGuard) map[
 	}
 	for name, set := range byProvider {
 		members, _ := json.Marshal([]map[string]bool{set.users, set.groups}) // Maps of strings always marshal.
-		set.binding = bind("readers", object.Name, string(object.UID), string(members), string(c.index.Providers[name].Trust[:]))
+		set.fingerprint = fingerprintOf("readers", object.Name, string(object.UID), string(members), string(c.index.Providers[name].Trust[:]))
 	}
 	return byProvider
 }

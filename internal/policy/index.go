@@ -21,12 +21,12 @@ type Index struct {
 	// NextExpiry is when the findings next change by themselves; zero for never.
 	NextExpiry time.Time
 
-	issuers    map[string]*Provider
-	hosts      map[string]*Upstream
-	defaults   map[v1alpha1.UpstreamType]*Upstream
-	publishers map[publisherKey]*Publisher
-	bindings   map[RuleFingerprint]*Publisher
-	conditions map[string]*condition
+	issuers       map[string]*Provider
+	hosts         map[string]*Upstream
+	defaults      map[v1alpha1.UpstreamType]*Upstream
+	publishers    map[publisherKey]*Publisher
+	byFingerprint map[RuleFingerprint]*Publisher
+	conditions    map[string]*condition
 	// findings leaves out those that publishers carry themselves.
 	findings map[Ref][]Finding
 }

@@ -24,11 +24,11 @@ type Principal struct {
 	groups []*group
 	// refusal is set if nothing at all is open to the caller.
 	refusal *denial.Denial
-	// bindings is what a session recorded; nil for a CI token.
-	bindings map[RuleFingerprint]bool
-	scopes   []compiledScope
-	excluded func(*Publisher) bool
-	leftOut  []string
+	// fingerprints is what a session recorded; nil for a CI token.
+	fingerprints map[RuleFingerprint]bool
+	scopes       []compiledScope
+	excluded     func(*Publisher) bool
+	leftOut      []string
 }
 
 // group is one namespace's candidate rules. They are tried only when a request concerns that
@@ -127,7 +127,7 @@ func (p *Principal) attempts(g *group) []attempt {
 			switch {
 			case i > 0 && publisher == candidates[i-1]:
 				continue
-			case p.bindings != nil:
+			case p.fingerprints != nil:
 				outcome = Matched
 			case !settled:
 				outcome = publisher.try(p.Provider, p.Claims, &left)
@@ -181,16 +181,16 @@ func (p *Principal) reads(g *Guard) bool {
 	switch set := g.readers[p.Provider.Name]; {
 	case set == nil:
 		return false
-	case p.bindings != nil:
-		return p.bindings[set.binding]
+	case p.fingerprints != nil:
+		return p.fingerprints[set.fingerprint]
 	default:
 		return set.admits(p.Provider, p.Claims)
 	}
 }
 
 func (p *Principal) satisfies(g *Guard) bool {
-	if g.condition != nil && p.bindings != nil {
-		return p.bindings[g.conditionBinding]
+	if g.condition != nil && p.fingerprints != nil {
+		return p.fingerprints[g.conditionFingerprint]
 	}
 	left := budget(NamespaceBudget)
 	return g.condition.check(p.Claims, &left) == Matched

@@ -79,7 +79,7 @@ func (c *compiler) compileProvider(r *report, object *v1alpha1.OIDCProvider) *Pr
 		ClockSkew:   r.duration("spec.clockSkew", spec.ClockSkew, 30*time.Second, 0, MaxClockSkew),
 		MaxTokenAge: r.duration("spec.maxTokenAge", spec.MaxTokenAge, 0, time.Second, 366*24*time.Hour),
 		RootCAs:     compileCABundle(r, spec.CABundle),
-		Trust:       trustBinding(object),
+		Trust:       trustFingerprint(object),
 	}
 	if _, err := parseBaseURL(spec.Issuer, false); err != nil {
 		r.invalid("spec.issuer", err.Error())
@@ -100,7 +100,7 @@ func (c *compiler) compileProvider(r *report, object *v1alpha1.OIDCProvider) *Pr
 	}
 	p.compileKeySource(r)
 	p.required = c.compileRequirements(r, "spec.requiredClaims", spec.RequiredClaims, p.Profile)
-	if spec.Dedicated && profile.IsShared(spec.Issuer) && !slices.ContainsFunc(p.required, func(q Requirement) bool { return q.pins }) {
+	if spec.Dedicated && profile.IsShared(spec.Issuer) && !slices.ContainsFunc(p.required, func(q Requirement) bool { return q.pinsOwner }) {
 		r.add(Error, ReasonUnanchored, "spec.dedicated", "this issuer gives tokens to strangers too",
 			"remove dedicated, or name the owner in requiredClaims")
 	}
@@ -176,10 +176,10 @@ func parseBaseURL(text string, allowHTTP bool) (*url.URL, error) {
 	return u, nil
 }
 
-func trustBinding(object *v1alpha1.OIDCProvider) RuleFingerprint {
+func trustFingerprint(object *v1alpha1.OIDCProvider) RuleFingerprint {
 	// The namespaces are checked on each use, so admitting a team need not end every session.
 	spec := object.Spec
 	spec.AllowedNamespaces = nil
 	settings, _ := json.Marshal(&spec) // Fails only on a claim that is not JSON, which breaks the provider.
-	return bind("provider", object.Name, string(object.UID), string(settings))
+	return fingerprintOf("provider", object.Name, string(object.UID), string(settings))
 }

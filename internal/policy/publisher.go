@@ -30,8 +30,8 @@ type Publisher struct {
 	// RateLimit is zero if there is none.
 	RateLimit RateLimit
 
-	condition *condition
-	binding   RuleFingerprint
+	condition   *condition
+	fingerprint RuleFingerprint
 	// eligible says that the provider works and admits the namespace.
 	eligible bool
 	// These repeat the spec, so that a decision need not fetch the object from memory.
@@ -77,7 +77,7 @@ func (c *compiler) compilePublishers() {
 		}
 		if p.eligible {
 			byProvider[object.Spec.Provider] = append(byProvider[object.Spec.Provider], p)
-			c.index.bindings[p.binding] = p
+			c.index.byFingerprint[p.fingerprint] = p
 		}
 	}
 	for name, publishers := range byProvider {
@@ -167,13 +167,13 @@ func (c *compiler) compileMatch(r *report, p *Publisher, provider *Provider) {
 	p.Requirements = c.compileRequirements(r, "spec.claims", spec.Claims, issuer)
 	p.SingleUse = p.SingleUse || provider.Spec.SingleUse
 	p.eligible = !provider.Broken && provider.allows(p.Namespace)
-	p.binding = p.bind(provider)
+	p.fingerprint = p.computeFingerprint(provider)
 	if !provider.allows(p.Namespace) {
 		r.add(Unmet, ReasonNamespaceNotAllowed, "spec.provider", fmt.Sprintf("the OIDCProvider %q does not admit this namespace", provider.Name),
 			"ask for it to be added to allowedNamespaces")
 	}
-	pinsID := func(q Requirement) bool { return q.pins && slices.Contains(issuer.IDs, q.Claim) }
-	switch pinned := slices.IndexFunc(p.Requirements, func(q Requirement) bool { return q.pins }); {
+	pinsID := func(q Requirement) bool { return q.pinsOwner && slices.Contains(issuer.IDs, q.Claim) }
+	switch pinned := slices.IndexFunc(p.Requirements, func(q Requirement) bool { return q.pinsOwner }); {
 	case provider.Spec.Dedicated:
 	case pinned < 0:
 		var anchors []string
@@ -215,8 +215,8 @@ func (p *Publisher) checkTriggers(r *report, issuer *profile.Profile) {
 	}
 }
 
-// bind hashes all that decides which tokens the rule matches, and nothing of what it grants.
-func (p *Publisher) bind(provider *Provider) RuleFingerprint {
+// computeFingerprint hashes all that decides which tokens the rule matches, and nothing of what it grants.
+func (p *Publisher) computeFingerprint(provider *Provider) RuleFingerprint {
 	spec := &p.Object.Spec
 	parts := make([]string, 0, 32)
 	parts = append(parts, "publisher", p.Key, string(p.Object.UID), string(provider.Trust[:]), spec.Condition, strconv.Itoa(len(spec.AdditionalTriggers)))
@@ -230,5 +230,5 @@ func (p *Publisher) bind(provider *Provider) RuleFingerprint {
 	if provider.FirstMatch() {
 		parts = append(parts, strconv.Itoa(int(spec.Priority)))
 	}
-	return bind(parts...)
+	return fingerprintOf(parts...)
 }

@@ -27,7 +27,7 @@ func (p *Principal) refuse(q *question, obstacle string) *denial.Denial {
 		return denial.New(denial.NotGranted, "%s", sentence(q.describe()+" is not granted", append(p.shortfall(q, obstacle), hints...)))
 	}
 	switch {
-	case p.bindings != nil:
+	case p.fingerprints != nil:
 		return denial.New(denial.NoPublisher, "what this session was issued for has since been changed, suspended or deleted; get a new one")
 	case onlyTrigger:
 		return denial.New(denial.UntrustedTrigger, "%s", sentence("the job's trigger is not trusted", hints))

@@ -30,8 +30,8 @@ type Requirement struct {
 	IgnoreCase bool
 	// Anchor says that the claim is one of the profile's anchors.
 	Anchor bool
-	// pins says that every alternative names the owner.
-	pins bool
+	// pinsOwner says that every alternative names the owner.
+	pinsOwner bool
 }
 
 // MetBy reports whether the claims satisfy the requirement.
@@ -104,7 +104,7 @@ func compileRequirement(claim string, wanted []byte, issuer *profile.Profile) (R
 	}
 	if anchor := issuer.Anchor(claim); anchor != nil {
 		q.Claim, q.Anchor = anchor.Claim, true
-		q.pins = !slices.ContainsFunc(patterns, func(p glob.Pattern) bool { return !anchor.Pins(p) })
+		q.pinsOwner = !slices.ContainsFunc(patterns, func(p glob.Pattern) bool { return !anchor.Pins(p) })
 	}
 	return q, nil
 }

@@ -40,7 +40,7 @@ func countAnchors(publishers []*Publisher) anchorCounts {
 	for _, p := range publishers {
 		for i := range p.Requirements {
 			q := &p.Requirements[i]
-			if !q.pins {
+			if !q.pinsOwner {
 				continue
 			}
 			if counts[q.Claim] == nil {
@@ -61,7 +61,7 @@ func (counts anchorCounts) rarest(p *Publisher) *Requirement {
 	var fewest int32
 	for i := range p.Requirements {
 		q := &p.Requirements[i]
-		if !q.pins {
+		if !q.pinsOwner {
 			continue
 		}
 		var sharing int32

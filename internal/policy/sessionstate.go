@@ -51,14 +51,14 @@ func (p *Principal) SessionState(now time.Time) (SessionState, []*Publisher) {
 
 	publishers := p.fairShare(now)
 	for _, publisher := range publishers {
-		s.Fingerprints = append(s.Fingerprints, publisher.binding)
+		s.Fingerprints = append(s.Fingerprints, publisher.fingerprint)
 		for _, g := range publisher.Grants {
 			for _, template := range g.Templates {
 				carry(template.Claims...)
 			}
 		}
 	}
-	guards := p.guardBindings()
+	guards := p.guardFingerprints()
 	s.Fingerprints = append(s.Fingerprints, guards[:min(len(guards), maxSessionGuards)]...)
 	return s, publishers
 }
@@ -101,18 +101,18 @@ func (p *Principal) guardsInScope() []*Guard {
 // ReadsInScope reports whether the caller is a reader of a guard inside its scopes.
 func (p *Principal) ReadsInScope() bool { return slices.ContainsFunc(p.guardsInScope(), p.reads) }
 
-func (p *Principal) guardBindings() []RuleFingerprint {
+func (p *Principal) guardFingerprints() []RuleFingerprint {
 	// The guards that name the caller come first, in case there is no room for all.
 	var own, others []RuleFingerprint
 	for _, g := range p.guardsInScope() {
 		list := &others
 		if p.reads(g) {
-			own, list = append(own, g.readers[p.Provider.Name].binding), &own
+			own, list = append(own, g.readers[p.Provider.Name].fingerprint), &own
 		} else if !g.InheritGrants && !g.Spec.Anonymous {
 			continue
 		}
 		if g.condition != nil && p.satisfies(g) {
-			*list = append(*list, g.conditionBinding)
+			*list = append(*list, g.conditionFingerprint)
 		}
 	}
 	return append(own, others...)
@@ -123,18 +123,18 @@ func (x *Index) Resume(s SessionState) *Principal {
 	p := x.Anonymous()
 	p.leftOut = s.LeftOut
 	if s.Provider != "" {
-		p.Claims, p.bindings = claims.FromTexts(s.Claims), map[RuleFingerprint]bool{}
+		p.Claims, p.fingerprints = claims.FromTexts(s.Claims), map[RuleFingerprint]bool{}
 		if p.Provider = x.Providers[s.Provider]; p.Provider == nil || p.Provider.Broken || p.Provider.Trust != s.Trust {
 			p.refusal = denial.New(denial.NoPublisher, "the provider of this session has since been changed or deleted; get a new one")
 			return p
 		}
 	}
-	for _, binding := range s.Fingerprints {
-		if p.bindings == nil {
+	for _, fingerprint := range s.Fingerprints {
+		if p.fingerprints == nil {
 			break
 		}
-		p.bindings[binding] = true
-		if publisher := x.bindings[binding]; publisher != nil {
+		p.fingerprints[fingerprint] = true
+		if publisher := x.byFingerprint[fingerprint]; publisher != nil {
 			g := p.group(publisher.Namespace)
 			g.lists = append(g.lists, []*Publisher{publisher})
 		}

@@ -12,7 +12,7 @@ import (
 
 func TestASessionFollowsItsPublisher(t *testing.T) {
 	base := func() *fixture { return usualFixture(t).publisher("widgets/release", widgetClaims+widgetGrant) }
-	standing, _ := jobOf(t, base().compile(), widgetJob()).SessionState(noon)
+	state, _ := jobOf(t, base().compile(), widgetJob()).SessionState(noon)
 	for name, c := range map[string]struct {
 		change func(*fixture)
 		code   denial.Code
@@ -35,7 +35,7 @@ func TestASessionFollowsItsPublisher(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			f := base()
 			c.change(f)
-			expect(t, f.compile().Resume(standing), "publish widget", c.code)
+			expect(t, f.compile().Resume(state), "publish widget", c.code)
 		})
 	}
 }
@@ -48,8 +48,8 @@ func TestScopesOnlyNarrow(t *testing.T) {
 		if scope.String() != text {
 			t.Errorf("%q prints as %q", text, scope)
 		}
-		standing, _ := p.Narrow(scope).SessionState(noon)
-		return index.Resume(standing)
+		state, _ := p.Narrow(scope).SessionState(noon)
+		return index.Resume(state)
 	}
 	first := narrow(jobOf(t, index, widgetJob()), "images:widget/**:read,delete")
 	for _, session := range []*policy.Principal{first, narrow(first, "images"), narrow(first, "images:**:*")} {
@@ -73,12 +73,12 @@ func TestAReadersSessionFollowsItsGuard(t *testing.T) {
 			upstream("images", fixtureUpstream+`domains: [{name: widgets, names: [widget], guards: [{guard: g}]}]`).compile()
 	}
 	const readers, condition = `readers: [{provider: ci, groups: [eng]}]`, `, condition: "claims.email_verified"`
-	standing, _ := jobOf(t, compile(readers+condition), issuer.Person("a@example.com", "eng")).SessionState(noon)
-	expect(t, compile(readers+condition).Resume(standing), "read widget", "")
-	expect(t, compile(readers+condition).Resume(standing), "publish widget", denial.NotGranted)
-	expect(t, compile(`readers: [{provider: ci, groups: [ops]}]`+condition).Resume(standing), "read widget", denial.NoPublisher)
+	state, _ := jobOf(t, compile(readers+condition), issuer.Person("a@example.com", "eng")).SessionState(noon)
+	expect(t, compile(readers+condition).Resume(state), "read widget", "")
+	expect(t, compile(readers+condition).Resume(state), "publish widget", denial.NotGranted)
+	expect(t, compile(`readers: [{provider: ci, groups: [ops]}]`+condition).Resume(state), "read widget", denial.NoPublisher)
 	// The session does not carry every claim, so a new condition cannot be tried on it.
-	expect(t, compile(readers+`, condition: "!has(claims.email)"`).Resume(standing), "read widget", denial.NotGranted)
+	expect(t, compile(readers+`, condition: "!has(claims.email)"`).Resume(state), "read widget", denial.NotGranted)
 }
 
 func TestOneTeamsRulesCannotCrowdAnothersOutOfASession(t *testing.T) {
@@ -90,9 +90,9 @@ func TestOneTeamsRulesCannotCrowdAnothersOutOfASession(t *testing.T) {
 		f.publisher(fmt.Sprintf("widgets/miss-%d", i), widgetClaims+`condition: "false", `+widgetGrant)
 	}
 	index := f.publisher("widgets/release", widgetClaims+widgetGrant).compile()
-	standing, publishers := jobOf(t, index, widgetJob()).SessionState(noon)
+	state, publishers := jobOf(t, index, widgetJob()).SessionState(noon)
 	if len(publishers) != policy.MaxSessionPublishers {
 		t.Errorf("the session records %d publishers", len(publishers))
 	}
-	expect(t, index.Resume(standing), "publish widget", "")
+	expect(t, index.Resume(state), "publish widget", "")
 }

@@ -11,7 +11,7 @@ import (
 // matches, for what belongs to no single name. Guards and limits on versions play no part.
 func (p *Principal) GrantingEveryName(now time.Time, u *Upstream, action string, names glob.Pattern) []*Publisher {
 	covers := func(pattern glob.Pattern) bool { return pattern.Covers(names) }
-	return p.holding(now, u, action, covers, func(held Permission) bool {
+	return p.grantingWhere(now, u, action, covers, func(held Permission) bool {
 		if !slices.ContainsFunc(held.Names, covers) {
 			return false
 		}
@@ -28,13 +28,13 @@ func (p *Principal) GrantingEveryName(now time.Time, u *Upstream, action string,
 // HoldingSome returns the publishers that may give an action on a name that a pattern matches. It
 // may list one that gives none, so it must never be all that stands before a named object.
 func (p *Principal) HoldingSome(now time.Time, u *Upstream, action string, names glob.Pattern) []*Publisher {
-	return p.holding(now, u, action, names.Intersects, func(held Permission) bool {
+	return p.grantingWhere(now, u, action, names.Intersects, func(held Permission) bool {
 		inDomain := held.Domain == nil || slices.ContainsFunc(held.Domain.Names, names.Intersects)
 		return inDomain && (len(held.Grant.Aliases) > 0 || slices.ContainsFunc(held.Names, names.Intersects))
 	})
 }
 
-func (p *Principal) holding(now time.Time, u *Upstream, action string, scopeFits func(glob.Pattern) bool, fits func(Permission) bool) []*Publisher {
+func (p *Principal) grantingWhere(now time.Time, u *Upstream, action string, scopeFits func(glob.Pattern) bool, fits func(Permission) bool) []*Publisher {
 	if p.refusal != nil || u.Broken || !p.inScope(u, action, scopeFits) {
 		return nil
 	}

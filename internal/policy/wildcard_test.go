@@ -14,7 +14,7 @@ func spanFixture(t *testing.T) *fixture {
 		{name: frozen, namespaces: [gadgets], names: ["b/gadget**"], allowedActions: [read]}]`)
 }
 
-func spanOf(t *testing.T, text string) glob.Pattern {
+func namePattern(t *testing.T, text string) glob.Pattern {
 	parsed, err := glob.Parse(text)
 	testkit.Must(t, err)
 	return parsed
@@ -43,8 +43,8 @@ func TestHoldingAllAndSome(t *testing.T) {
 			testkit.Must(t, err)
 			caller = caller.Narrow(scope)
 		}
-		all := len(caller.GrantingEveryName(noon, u, c.action, spanOf(t, c.names))) > 0
-		some := len(caller.HoldingSome(noon, u, c.action, spanOf(t, c.names))) > 0
+		all := len(caller.GrantingEveryName(noon, u, c.action, namePattern(t, c.names))) > 0
+		some := len(caller.HoldingSome(noon, u, c.action, namePattern(t, c.names))) > 0
 		if all != c.all || some != c.some {
 			t.Errorf("%+v: got all %v and some %v", c, all, some)
 		}
@@ -56,7 +56,7 @@ func TestAMissingGuardStillGuards(t *testing.T) {
 	if u.GuardOf("a/secret/x") != "gone" || u.GuardOf("a/open") != "" || u.GuardOf("c") != "" {
 		t.Error("GuardOf names the wrong guard")
 	}
-	if !u.GuardsSome(spanOf(t, "a/**")) || u.GuardsSome(spanOf(t, "a/open/**")) || u.GuardsSome(spanOf(t, "b/**")) {
+	if !u.GuardsSome(namePattern(t, "a/**")) || u.GuardsSome(namePattern(t, "a/open/**")) || u.GuardsSome(namePattern(t, "b/**")) {
 		t.Error("GuardsSome is wrong")
 	}
 }

@@ -19,8 +19,8 @@ const (
 	refetchGap = 30 * time.Second
 	// retryGap spaces the fetches while there are none.
 	retryGap = 3 * time.Second
-	// stalePatience is how long a request waits for fresh keys when it has stale ones.
-	stalePatience = time.Second
+	// maxStaleWait is how long a request waits for fresh keys when it has stale ones.
+	maxStaleWait = time.Second
 )
 
 type keySet struct {
@@ -38,10 +38,10 @@ type keySource struct {
 	keys  atomic.Pointer[keySet]
 
 	mu sync.Mutex
-	// flight is closed when the fetch under way ends; patience when stale keys should no longer wait for it.
-	flight, patience  chan struct{}
-	lastTry, lastMiss time.Time
-	lastErr           error
+	// fetchDone is closed when the fetch under way ends; patience when stale keys should no longer wait for it.
+	fetchDone, staleWaitOver chan struct{}
+	lastTry, lastMiss        time.Time
+	lastErr                  error
 }
 
 // verify returns the keys among which one made the token's signature.
@@ -51,11 +51,11 @@ func (s *keySource) verify(ctx context.Context, token Unverified) (*keySet, erro
 	switch now := s.now(); {
 	case set.fresh(now):
 	case set.usable(now):
-		_, patience := s.start(&s.lastTry, refetchGap)
-		set = s.await(ctx, patience)
+		_, staleWaitOver := s.start(&s.lastTry, refetchGap)
+		set = s.await(ctx, staleWaitOver)
 	default:
-		flight, _ := s.start(&s.lastTry, retryGap)
-		if set = s.await(ctx, flight); !set.usable(s.now()) {
+		fetchDone, _ := s.start(&s.lastTry, retryGap)
+		if set = s.await(ctx, fetchDone); !set.usable(s.now()) {
 			return nil, s.unavailable(retryGap)
 		}
 	}
@@ -64,8 +64,8 @@ func (s *keySource) verify(ctx context.Context, token Unverified) (*keySet, erro
 		return set, err
 	}
 	// The issuer may have a new key, even under the same id, as Jenkins does.
-	flight, _ := s.start(&s.lastMiss, refetchGap)
-	if set = s.await(ctx, flight); set != before {
+	fetchDone, _ := s.start(&s.lastMiss, refetchGap)
+	if set = s.await(ctx, fetchDone); set != before {
 		return set, checkSignature(token, set.keys)
 	}
 	if s.failure() != nil {
@@ -76,29 +76,29 @@ func (s *keySource) verify(ctx context.Context, token Unverified) (*keySet, erro
 
 // start begins a fetch, unless one is under way or *last is less than gap ago. It returns nil
 // channels if there is nothing to wait for.
-func (s *keySource) start(last *time.Time, gap time.Duration) (flight, patience <-chan struct{}) {
+func (s *keySource) start(last *time.Time, gap time.Duration) (fetchDone, staleWaitOver <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if now := s.now(); s.flight == nil && (last.IsZero() || now.Sub(*last) >= gap) {
+	if now := s.now(); s.fetchDone == nil && (last.IsZero() || now.Sub(*last) >= gap) {
 		*last, s.lastTry = now, now
-		s.flight, s.patience = make(chan struct{}), make(chan struct{})
-		go s.run(s.flight, s.patience)
+		s.fetchDone, s.staleWaitOver = make(chan struct{}), make(chan struct{})
+		go s.run(s.fetchDone, s.staleWaitOver)
 	}
-	return s.flight, s.patience
+	return s.fetchDone, s.staleWaitOver
 }
 
-func (s *keySource) run(flight, patience chan struct{}) {
-	timer := time.AfterFunc(stalePatience, func() { close(patience) })
+func (s *keySource) run(fetchDone, staleWaitOver chan struct{}) {
+	timer := time.AfterFunc(maxStaleWait, func() { close(staleWaitOver) })
 	keys, err := s.fetch()
 	if err == nil {
 		s.keys.Store(&keySet{keys, s.now()})
 	}
 	s.mu.Lock()
-	s.flight, s.patience, s.lastErr = nil, nil, err
+	s.fetchDone, s.staleWaitOver, s.lastErr = nil, nil, err
 	s.mu.Unlock()
-	close(flight)
+	close(fetchDone)
 	if timer.Stop() {
-		close(patience)
+		close(staleWaitOver)
 	}
 }
 

@@ -59,8 +59,8 @@ func (s *Session) Marshal() ([]byte, error) {
 		Access: s.Access, Refused: s.Refused,
 	}
 	if w.Provider != "" {
-		for _, binding := range slices.Concat([]policy.RuleFingerprint{s.State.Trust}, s.State.Fingerprints) {
-			w.Fingerprints = append(w.Fingerprints, binding[:]...)
+		for _, fingerprint := range slices.Concat([]policy.RuleFingerprint{s.State.Trust}, s.State.Fingerprints) {
+			w.Fingerprints = append(w.Fingerprints, fingerprint[:]...)
 		}
 	}
 	return json.Marshal(w)
@@ -78,8 +78,8 @@ func Unmarshal(claims []byte) (*Session, error) {
 		IssuedAt: time.Unix(w.IssuedAt, 0).UTC(), Expires: time.Unix(w.Expires, 0).UTC(),
 		State: policy.SessionState{Provider: w.Provider, Claims: w.Claims, Scopes: w.Scopes, LeftOut: w.LeftOut},
 	}
-	for binding := range slices.Chunk(w.Fingerprints, size) {
-		s.State.Fingerprints = append(s.State.Fingerprints, policy.RuleFingerprint(binding))
+	for fingerprint := range slices.Chunk(w.Fingerprints, size) {
+		s.State.Fingerprints = append(s.State.Fingerprints, policy.RuleFingerprint(fingerprint))
 	}
 	if w.Provider != "" {
 		s.State.Trust, s.State.Fingerprints = s.State.Fingerprints[0], s.State.Fingerprints[1:]

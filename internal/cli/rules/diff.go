@@ -82,7 +82,7 @@ func readSide(cmd *cobra.Command, root string, parts []string, now time.Time, is
 	set := manifest.NewLoader(sources, manifest.Options{Stdin: cmd.InOrStdin()}).Load()
 	if isNew {
 		index := policy.Compile(set.Objects, policy.Options{Now: now, Files: true, SkipSecrets: true})
-		return set.Objects, cmp.Or(vet(cmd, set.Report(index.Findings())), checkWhole(cmd, index))
+		return set.Objects, cmp.Or(reportBroken(cmd, set.Report(index.Findings())), checkWhole(cmd, index))
 	}
 	for _, problem := range set.Problems {
 		if problem.IsError() {

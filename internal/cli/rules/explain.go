@@ -79,7 +79,7 @@ Exit codes: 0 allowed; 1 denied; 2 no verdict could be given; 3 it depends on th
 			if *everything {
 				limit = len(e.Rules)
 			}
-			p.working("", rules, e, limit)
+			p.explanation("", rules, e, limit)
 			err = p.err
 		}
 		return cmp.Or(err, verdictStatus(e.Verdict))
@@ -123,8 +123,8 @@ var outcomeWords = map[review.Outcome]struct {
 	review.Differs:    {bold, "does not match the job"},
 }
 
-// working prints what led to a verdict.
-func (p *printer) working(indent string, rules *ruleSet, e *review.Explanation, limit int) {
+// explanation prints what led to a verdict.
+func (p *printer) explanation(indent string, rules *ruleSet, e *review.Explanation, limit int) {
 	for _, note := range e.Notes {
 		p.linef(plain, "%s  note: %s", indent, note)
 	}

@@ -106,11 +106,11 @@ func (in *input) load(cmd *cobra.Command) (*ruleSet, error) {
 	if err != nil {
 		return nil, err
 	}
-	return rules, vet(cmd, rules.Report(rules.index.Findings()))
+	return rules, reportBroken(cmd, rules.Report(rules.index.Findings()))
 }
 
-// vet fails on a file that cannot be read, and warns of the objects that are broken.
-func vet(cmd *cobra.Command, problems []manifest.Problem) error {
+// reportBroken fails on a file that cannot be read, and warns of the objects that are broken.
+func reportBroken(cmd *cobra.Command, problems []manifest.Problem) error {
 	const shown = 10
 	problems = slices.DeleteFunc(problems, func(p manifest.Problem) bool { return !p.IsError() })
 	if i := slices.IndexFunc(problems, func(p manifest.Problem) bool { return p.Reason == manifest.ReasonUnreadable }); i >= 0 {

@@ -124,7 +124,7 @@ func (p *printer) failure(indent string, rules *ruleSet, result ruletest.Result)
 		if e.Message != "" {
 			p.linef(plain, "%s  %s", indent, e.Message)
 		}
-		p.working(indent, rules, e, nearest)
+		p.explanation(indent, rules, e, nearest)
 	}
 }
 

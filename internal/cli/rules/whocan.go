@@ -32,29 +32,29 @@ Exit codes: 0 the list was made, even if it is empty; 2 it could not be.`,
 		if err != nil {
 			return err
 		}
-		reach, err := review.WhoCan(rules.index, *target, in.at.time())
+		result, err := review.WhoCan(rules.index, *target, in.at.time())
 		if err != nil {
 			return err
 		}
 		if len(in.files) > 0 {
-			reach.Notes = append(reach.Notes, review.LabelNotes(rules.Objects, target.Upstream)...)
+			result.Notes = append(result.Notes, review.LabelNotes(rules.Objects, target.Upstream)...)
 		}
 		if *format == output.JSON {
-			return output.WriteJSON(cmd.OutOrStdout(), reach)
+			return output.WriteJSON(cmd.OutOrStdout(), result)
 		}
 		p := newPrinter(cmd.OutOrStdout())
-		p.reach(rules, reach)
+		p.whoCan(rules, result)
 		return p.err
 	}
 	return cmd
 }
 
-func (p *printer) reach(rules *ruleSet, reach *review.Reach) {
-	p.linef(bold, "%s at %s, in the domain %s", reach.Name, reach.Upstream, cmp.Or(reach.Domain, "of nobody"))
-	for _, note := range reach.Notes {
+func (p *printer) whoCan(rules *ruleSet, result *review.WhoCanResult) {
+	p.linef(bold, "%s at %s, in the domain %s", result.Name, result.Upstream, cmp.Or(result.Domain, "of nobody"))
+	for _, note := range result.Notes {
 		p.linef(yellow, "  note: %s", note)
 	}
-	for _, holder := range reach.Publishers {
+	for _, holder := range result.Publishers {
 		p.blank()
 		p.linef(green, "%s%s", holder.Ref, rules.where(holder.Ref))
 		for _, h := range holder.Grants {
@@ -69,7 +69,7 @@ func (p *printer) reach(rules *ruleSet, reach *review.Reach) {
 		}
 		p.terms(holder.Terms)
 	}
-	for _, guard := range reach.Guards {
+	for _, guard := range result.Guards {
 		ref := policy.Ref{Kind: v1alpha1.ContentGuardKind, Name: guard.Name}
 		p.blank()
 		p.linef(green, "%s%s decides downloads", ref, rules.where(ref))
@@ -78,11 +78,11 @@ func (p *printer) reach(rules *ruleSet, reach *review.Reach) {
 		}
 		p.terms(guard.Terms)
 	}
-	if len(reach.Publishers)+len(reach.Guards) == 0 {
+	if len(result.Publishers)+len(result.Guards) == 0 {
 		p.blank()
 		p.linef(plain, "No publisher or guard reaches it.")
 	}
-	for _, holder := range reach.Inactive {
+	for _, holder := range result.Inactive {
 		p.blank()
 		p.linef(faint, "%s%s would, but %s", holder.Ref, rules.where(holder.Ref), holder.Why)
 	}

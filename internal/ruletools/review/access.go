@@ -26,31 +26,31 @@ type operation struct {
 	download bool
 }
 
-// place is some names of one domain.
-type place struct {
+// labelledNames is some names of one domain.
+type labelledNames struct {
 	names
 	label string
 }
 
-var everyName = place{names{within: []glob.Pattern{glob.Everything}}, "every name"}
+var everyName = labelledNames{names{within: []glob.Pattern{glob.Everything}}, "every name"}
 
 // accessList takes an index apart into accesses.
 type accessList struct {
 	index *policy.Index
 	list  []access
 	// listed holds, for each upstream, the names that its domains take.
-	listed map[*policy.Upstream]*holes
+	listed map[*policy.Upstream]*exclusions
 }
 
 func listAccess(index *policy.Index, now time.Time) []access {
-	l := &accessList{index: index, listed: map[*policy.Upstream]*holes{}}
-	above := outranking(index)
+	l := &accessList{index: index, listed: map[*policy.Upstream]*exclusions{}}
+	above := triedBefore(index)
 	for _, p := range slices.SortedFunc(slices.Values(index.Publishers), policy.Precedence) {
 		if !p.Active(now) {
 			continue
 		}
 		provider := index.Providers[p.Object.Spec.Provider]
-		if eclipsing(provider, p, above[p]) != nil {
+		if shadowedBy(provider, p, above[p]) != nil {
 			continue
 		}
 		jobs := jobsOf(provider, p, above[p])
@@ -74,14 +74,14 @@ func (l *accessList) add(u *policy.Upstream, a access) {
 }
 
 // scopes returns what a grant's scope says, before it is cut to any domain.
-func scopes(u *policy.Upstream, g *policy.Grant) []place {
+func scopes(u *policy.Upstream, g *policy.Grant) []labelledNames {
 	if len(g.Spec.Names) == 0 {
-		return []place{everyName}
+		return []labelledNames{everyName}
 	}
-	var places []place
+	var places []labelledNames
 	for _, text := range g.Spec.Names {
 		pattern, err := u.Ecosystem.Parse(text)
-		p := place{names{within: []glob.Pattern{pattern}}, text}
+		p := labelledNames{names{within: []glob.Pattern{pattern}}, text}
 		switch {
 		case strings.Contains(text, "${"):
 			p.names = names{within: []glob.Pattern{templateStart(u, text)}, source: text}
@@ -105,11 +105,11 @@ func templateStart(u *policy.Upstream, template string) glob.Pattern {
 	return literal.Then(glob.Everything)
 }
 
-// cut returns the parts of a scope that lie in a domain.
-func (l *accessList) cut(u *policy.Upstream, scope place, d *policy.Domain) []place {
-	var parts []place
+// partsInDomain returns the parts of a scope that lie in a domain.
+func (l *accessList) partsInDomain(u *policy.Upstream, scope labelledNames, d *policy.Domain) []labelledNames {
+	var parts []labelledNames
 	for i, name := range d.Names {
-		part := place{scope.inside(name), scope.label}
+		part := labelledNames{scope.inside(name), scope.label}
 		switch {
 		case !scope.within[0].Intersects(name):
 			continue
@@ -122,9 +122,9 @@ func (l *accessList) cut(u *policy.Upstream, scope place, d *policy.Domain) []pl
 	}
 	if d.Spec.ClaimUnownedNames {
 		if l.listed[u] == nil {
-			l.listed[u] = domainHoles(u, func(*policy.Domain) bool { return true })
+			l.listed[u] = domainExclusions(u, func(*policy.Domain) bool { return true })
 		}
-		part := place{scope.without(l.listed[u]), scope.label + " (if no domain lists it, under the project " + d.ParentUUID + ")"}
+		part := labelledNames{scope.without(l.listed[u]), scope.label + " (if no domain lists it, under the project " + d.ParentUUID + ")"}
 		part.parent = d.ParentUUID
 		parts = append(parts, part)
 	}
@@ -139,12 +139,12 @@ func (l *accessList) addGrant(jobs *callers, namespace string, g *policy.Grant) 
 		l.addAcrossDomains(u, jobs, namespace, g, places)
 	}
 	for _, d := range u.DomainsOf(namespace) {
-		if g.Spec.Domain != "" && g.Spec.Domain != d.Name || everywhere && !hinders(u, d) {
+		if g.Spec.Domain != "" && g.Spec.Domain != d.Name || everywhere && !guardsRestrict(u, d) {
 			continue
 		}
-		var parts []place
+		var parts []labelledNames
 		for _, scope := range places {
-			parts = append(parts, l.cut(u, scope, d)...)
+			parts = append(parts, l.partsInDomain(u, scope, d)...)
 		}
 		for _, action := range g.Held(u, namespace, d) {
 			for _, part := range parts {
@@ -160,7 +160,7 @@ func (l *accessList) addGrant(jobs *callers, namespace string, g *policy.Grant) 
 	}
 }
 
-func granted(u *policy.Upstream, jobs *callers, g *policy.Grant, action string, p place) access {
+func granted(u *policy.Upstream, jobs *callers, g *policy.Grant, action string, p labelledNames) access {
 	a := access{operation: operation{upstream: u.Name, action: action}, who: jobs, names: p.names, label: p.label}
 	if !u.IsRead(action) {
 		a.versions = g.Versions
@@ -168,18 +168,18 @@ func granted(u *policy.Upstream, jobs *callers, g *policy.Grant, action string, 
 	return a
 }
 
-// addAcrossDomains adds an admin's grant as a whole with holes, so that a new domain is no new access for it.
-func (l *accessList) addAcrossDomains(u *policy.Upstream, jobs *callers, namespace string, g *policy.Grant, places []place) {
+// addAcrossDomains adds an admin's grant as a whole with exclusions, so that a new domain is no new access for it.
+func (l *accessList) addAcrossDomains(u *policy.Upstream, jobs *callers, namespace string, g *policy.Grant, places []labelledNames) {
 	for _, action := range g.Held(u, namespace, nil) {
 		for _, download := range []bool{false, true} {
 			if download && !u.IsDownload(action) {
 				continue
 			}
-			closed := domainHoles(u, func(d *policy.Domain) bool {
-				return d.Ceiling != nil && !g.Held(u, namespace, d).Has(action) || download && hinders(u, d)
+			closed := domainExclusions(u, func(d *policy.Domain) bool {
+				return d.Ceiling != nil && !g.Held(u, namespace, d).Has(action) || download && guardsRestrict(u, d)
 			})
 			for _, scope := range places {
-				a := granted(u, jobs, g, action, place{scope.without(closed), scope.label})
+				a := granted(u, jobs, g, action, labelledNames{scope.without(closed), scope.label})
 				a.download = download
 				l.add(u, a)
 			}
@@ -187,8 +187,8 @@ func (l *accessList) addAcrossDomains(u *policy.Upstream, jobs *callers, namespa
 	}
 }
 
-// hinders reports whether a domain's guards can refuse a download that a grant allows.
-func hinders(u *policy.Upstream, d *policy.Domain) bool {
+// guardsRestrict reports whether a domain's guards can refuse a download that a grant allows.
+func guardsRestrict(u *policy.Upstream, d *policy.Domain) bool {
 	return slices.ContainsFunc(d.Guards, func(entry policy.DomainGuard) bool {
 		g := entry.Guard
 		return g == nil || !g.InheritGrants || len(guardTerms(g.Spec)) > 0 || u.Ecosystem.FoldsOwnership && len(entry.Names) > 0
@@ -197,7 +197,7 @@ func hinders(u *policy.Upstream, d *policy.Domain) bool {
 
 // addDownloads adds what the domain's guards leave of a granted download.
 func (l *accessList) addDownloads(u *policy.Upstream, d *policy.Domain, a access) {
-	if !hinders(u, d) {
+	if !guardsRestrict(u, d) {
 		l.add(u, a)
 		return
 	}
@@ -208,13 +208,13 @@ func (l *accessList) addDownloads(u *policy.Upstream, d *policy.Domain, a access
 			l.addGuarded(u, d, i, through)
 		}
 	}
-	a.names = a.names.without(guardHoles(u, d.Guards))
+	a.names = a.names.without(guardExclusions(u, d.Guards))
 	l.add(u, a)
 }
 
 // addGuarded adds the part of an access that one entry of the domain's guards decides.
 func (l *accessList) addGuarded(u *policy.Upstream, d *policy.Domain, entry int, a access) {
-	left := a.names.without(guardHoles(u, d.Guards[:entry]))
+	left := a.names.without(guardExclusions(u, d.Guards[:entry]))
 	for i, name := range guarded(d.Guards[entry]) {
 		part := a
 		if part.names = left.inside(name); !slices.ContainsFunc(left.within, name.Covers) {
@@ -233,7 +233,7 @@ func (l *accessList) addGuards(u *policy.Upstream, admitted map[*policy.Guard][]
 			if admitted[entry.Guard] == nil {
 				admitted[entry.Guard] = admittedBy(l.index, entry.Guard)
 			}
-			for _, part := range l.cut(u, everyName, d) {
+			for _, part := range l.partsInDomain(u, everyName, d) {
 				for _, who := range admitted[entry.Guard] {
 					for _, action := range u.Ecosystem.Downloads {
 						l.addGuarded(u, d, i, access{operation: operation{u.Name, action, true}, who: who, names: part.names, label: part.label})

@@ -29,7 +29,7 @@ type callers struct {
 }
 
 func jobsOf(provider *policy.Provider, p *policy.Publisher, above []*policy.Publisher) *callers {
-	rivals := overlapping(provider, p, above)
+	rivals := rivalsOf(provider, p, above)
 	c := &callers{
 		ref: p.Ref(), terms: terms(provider, p, rivals),
 		provider: provider, match: matchOf(provider, p).and(match{requirements: provider.Required()}),

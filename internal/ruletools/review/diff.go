@@ -56,8 +56,8 @@ type Difference struct {
 func Diff(before, after policy.Objects, now time.Time) Difference {
 	was, is := newSide(before, now), newSide(after, now)
 	changes := slices.Concat(
-		is.beyond(was, map[certainty]Effect{no: Widens, ifConditionsAgree: Unclear}),
-		was.beyond(is, map[certainty]Effect{no: Narrows}),
+		is.accessBeyond(was, map[certainty]Effect{no: Widens, ifConditionsAgree: Unclear}),
+		was.accessBeyond(is, map[certainty]Effect{no: Narrows}),
 		settingChanges(was.index, is.index),
 	)
 	if unknown := unlabelled(after); len(unknown) > 0 && slices.ContainsFunc(after.Upstreams, selectsByLabel) {
@@ -75,8 +75,8 @@ type side struct {
 	now         time.Time
 	all         []*access
 	byOperation map[operation][]*access
-	// byTwin finds at once the access that an unchanged rule has on the other side.
-	byTwin  map[twin][]*access
+	// byKey finds at once the access that an unchanged rule has on the other side.
+	byKey   map[accessKey][]*access
 	callers map[subject]*callers
 }
 
@@ -85,22 +85,24 @@ type subject struct {
 	member string
 }
 
-type twin struct {
+type accessKey struct {
 	subject
 	operation
 	label string
 }
 
-func (a *access) twin() twin { return twin{subject{a.who.ref, a.who.member}, a.operation, a.label} }
+func (a *access) accessKey() accessKey {
+	return accessKey{subject{a.who.ref, a.who.member}, a.operation, a.label}
+}
 
 func newSide(objects policy.Objects, now time.Time) *side {
 	s := &side{
 		index: policy.Compile(objects, policy.Options{Now: now, Files: true, SkipSecrets: true}), now: now,
-		byOperation: map[operation][]*access{}, byTwin: map[twin][]*access{}, callers: map[subject]*callers{},
+		byOperation: map[operation][]*access{}, byKey: map[accessKey][]*access{}, callers: map[subject]*callers{},
 	}
 	for _, a := range listAccess(s.index, now) {
-		key := a.twin()
-		s.all, s.byOperation[a.operation], s.byTwin[key] = append(s.all, &a), append(s.byOperation[a.operation], &a), append(s.byTwin[key], &a)
+		key := a.accessKey()
+		s.all, s.byOperation[a.operation], s.byKey[key] = append(s.all, &a), append(s.byOperation[a.operation], &a), append(s.byKey[key], &a)
 		if s.callers[key.subject] == nil {
 			s.callers[key.subject] = a.who
 		}
@@ -111,7 +113,7 @@ func newSide(objects policy.Objects, now time.Time) *side {
 // allows says whether this side allows all of an access of the other.
 func (s *side) allows(inner *access) certainty {
 	best := no
-	for _, candidates := range [][]*access{s.byTwin[inner.twin()], s.byOperation[inner.operation]} {
+	for _, candidates := range [][]*access{s.byKey[inner.accessKey()], s.byOperation[inner.operation]} {
 		for _, a := range candidates {
 			if len(a.versions) > 0 && (len(inner.versions) == 0 || !coverAll(a.versions, inner.versions)) {
 				continue
@@ -126,8 +128,8 @@ func (s *side) allows(inner *access) certainty {
 	return best
 }
 
-// beyond lists what this side allows and the other may not, one change for each set of callers.
-func (s *side) beyond(other *side, report map[certainty]Effect) []Change {
+// accessBeyond lists what this side allows and the other may not, one change for each set of callers.
+func (s *side) accessBeyond(other *side, report map[certainty]Effect) []Change {
 	var changes []Change
 	found := map[string]int{}
 	for _, a := range s.all {
@@ -160,8 +162,8 @@ func (c *Change) add(a *access) {
 
 // why compares the callers of an access with their namesakes on this side, which lacks it.
 func (s *side) why(a *access, effect Effect) []string {
-	namesake := s.callers[a.twin().subject]
-	for _, same := range s.byTwin[a.twin()] {
+	namesake := s.callers[a.accessKey().subject]
+	for _, same := range s.byKey[a.accessKey()] {
 		namesake = same.who
 	}
 	var why []string

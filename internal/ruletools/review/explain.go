@@ -142,7 +142,7 @@ func (q *inquiry) explainToken(e *Explanation) {
 }
 
 func (q *inquiry) explainRules(e *Explanation) {
-	above, matched := outranking(q.index), q.principal.Publishers(q.Now)
+	above, matched := triedBefore(q.index), q.principal.Publishers(q.Now)
 	for _, p := range q.index.Publishers {
 		rule := Rule{Ref: p.Ref()}
 		rule.Grants, rule.reaches = q.checkGrants(p)

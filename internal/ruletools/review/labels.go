@@ -29,7 +29,7 @@ func labelChanges(before, after policy.Objects, reported []Change, now time.Time
 	is := newSide(selected(after, unknown, func(string, *v1alpha1.Domain) bool { return true }), now)
 
 	var changes []Change
-	for _, change := range is.beyond(was, map[certainty]Effect{no: Unclear, ifConditionsAgree: Unclear}) {
+	for _, change := range is.accessBeyond(was, map[certainty]Effect{no: Unclear, ifConditionsAgree: Unclear}) {
 		if !slices.ContainsFunc(reported, func(c Change) bool {
 			return c.Effect != Narrows && c.Ref == change.Ref && reflect.DeepEqual(c.Access, change.Access)
 		}) {

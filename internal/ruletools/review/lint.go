@@ -33,7 +33,7 @@ func Lint(objects policy.Objects, index *policy.Index) []policy.Finding {
 		provider := index.Providers[name]
 		l.claims(policy.Ref{Kind: v1alpha1.OIDCProviderKind, Name: name}, "spec.requiredClaims", provider.Profile, provider.Required())
 	}
-	above := outranking(index)
+	above := triedBefore(index)
 	for _, p := range index.Publishers {
 		if provider := index.Providers[p.Object.Spec.Provider]; provider != nil {
 			l.publisher(provider, p, above[p])
@@ -56,7 +56,7 @@ func (l *linter) publisher(provider *policy.Provider, p *policy.Publisher, above
 		l.warn(p.Ref(), ReasonNeverMatches, "spec.claims",
 			fmt.Sprintf("no token can meet both these and the requiredClaims of the OIDCProvider %q", provider.Name), "change one of the two")
 	}
-	if winner := eclipsing(provider, p, above); winner != nil {
+	if winner := shadowedBy(provider, p, above); winner != nil {
 		l.warn(p.Ref(), ReasonShadowed, "spec.priority",
 			fmt.Sprintf("never counts: under FirstMatch, %s is tried first and matches every token that this rule does", winner.Key),
 			fmt.Sprintf("give it a priority above %d, or narrow %s", winner.Object.Spec.Priority, winner.Name))
@@ -68,7 +68,7 @@ func (l *linter) claims(ref policy.Ref, field string, issuer *profile.Profile, r
 		at := field + "[" + q.Claim + "]"
 		l.issued(ref, at, issuer, q.Claim)
 		for _, pattern := range q.Patterns {
-			if fix := misshapen(issuer, q.Claim, pattern); fix != "" {
+			if fix := fixForShape(issuer, q.Claim, pattern); fix != "" {
 				l.warn(ref, ReasonNeverMatches, at, fmt.Sprintf("%q is not what this claim looks like, so it never matches", pattern), fix)
 			}
 		}
@@ -100,8 +100,8 @@ func mustParse(text string) glob.Pattern {
 	return pattern
 }
 
-// misshapen returns the fix for a pattern that no value of the claim has the shape for.
-func misshapen(issuer *profile.Profile, claim string, pattern glob.Pattern) string {
+// fixForShape returns the fix for a pattern that no value of the claim has the shape for.
+func fixForShape(issuer *profile.Profile, claim string, pattern glob.Pattern) string {
 	text := pattern.String()
 	derived := slices.ContainsFunc(issuer.Derived, func(d profile.Derivation) bool { return d.Claim == claim })
 	switch {

@@ -72,7 +72,7 @@ func (m match) coversClaims(inner match) bool {
 func (m match) excludes(other match, issuer *profile.Profile) bool {
 	for _, a := range m.requirements {
 		for _, b := range other.requirements {
-			if a.Claim == b.Claim && a.IgnoreCase == b.IgnoreCase && !meet(a.Patterns, b.Patterns) && isScalar(issuer, a.Claim) {
+			if a.Claim == b.Claim && a.IgnoreCase == b.IgnoreCase && !anyIntersect(a.Patterns, b.Patterns) && isScalar(issuer, a.Claim) {
 				return true
 			}
 		}
@@ -93,7 +93,7 @@ func coverAll(wide, narrow []glob.Pattern) bool {
 	})
 }
 
-func meet(a, b []glob.Pattern) bool {
+func anyIntersect(a, b []glob.Pattern) bool {
 	return slices.ContainsFunc(a, func(p glob.Pattern) bool { return slices.ContainsFunc(b, p.Intersects) })
 }
 
@@ -117,8 +117,8 @@ func sortedKeys[V any](m map[string]V) []string { return slices.Sorted(maps.Keys
 
 func or(words []string) string { return strings.Join(words, " or ") }
 
-// outranking returns, for each publisher under FirstMatch, those of its namespace that are tried before it.
-func outranking(index *policy.Index) map[*policy.Publisher][]*policy.Publisher {
+// triedBefore returns, for each publisher under FirstMatch, those of its namespace that are tried before it.
+func triedBefore(index *policy.Index) map[*policy.Publisher][]*policy.Publisher {
 	type field struct{ provider, namespace string }
 	rivals := map[field][]*policy.Publisher{}
 	for _, p := range index.Publishers {
@@ -136,8 +136,8 @@ func outranking(index *policy.Index) map[*policy.Publisher][]*policy.Publisher {
 	return above
 }
 
-// overlapping returns those of the rules above p that may take some of its tokens.
-func overlapping(provider *policy.Provider, p *policy.Publisher, above []*policy.Publisher) []*policy.Publisher {
+// rivalsOf returns those of the rules above p that may take some of its tokens.
+func rivalsOf(provider *policy.Provider, p *policy.Publisher, above []*policy.Publisher) []*policy.Publisher {
 	var rivals []*policy.Publisher
 	for _, other := range above {
 		if !(match{requirements: p.Requirements}).excludes(match{requirements: other.Requirements}, provider.Profile) {
@@ -147,10 +147,10 @@ func overlapping(provider *policy.Provider, p *policy.Publisher, above []*policy
 	return rivals
 }
 
-// eclipsing returns a rule above p that takes all of its tokens, or nil.
-func eclipsing(provider *policy.Provider, p *policy.Publisher, above []*policy.Publisher) *policy.Publisher {
+// shadowedBy returns a rule above p that takes all of its tokens, or nil.
+func shadowedBy(provider *policy.Provider, p *policy.Publisher, above []*policy.Publisher) *policy.Publisher {
 	own := matchOf(provider, p).and(match{requirements: provider.Required()})
-	for _, other := range overlapping(provider, p, above) {
+	for _, other := range rivalsOf(provider, p, above) {
 		if matchOf(provider, other).covers(own) {
 			return other
 		}

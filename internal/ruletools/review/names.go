@@ -12,7 +12,7 @@ import (
 type names struct {
 	// within lists patterns that must all match.
 	within []glob.Pattern
-	except []*holes
+	except []*exclusions
 	// source, if set, is a template or an alias that picks among these names.
 	source string
 	// parent, if set, is the project under which the name must lie.
@@ -24,9 +24,9 @@ func (n names) inside(pattern glob.Pattern) names {
 	return n
 }
 
-func (n names) without(h *holes) names {
-	if len(h.list) > 0 {
-		n.except = append(slices.Clip(n.except), h)
+func (n names) without(e *exclusions) names {
+	if len(e.list) > 0 {
+		n.except = append(slices.Clip(n.except), e)
 	}
 	return n
 }
@@ -38,8 +38,8 @@ func (n names) possible(eco *ecosystem.Ecosystem) bool {
 			return false
 		}
 	}
-	return all(n.except, func(h *holes) bool {
-		return !slices.ContainsFunc(n.within, func(pattern glob.Pattern) bool { return h.swallow(hole{keys: pattern.Map(eco.OwnershipKey)}) })
+	return all(n.except, func(e *exclusions) bool {
+		return !slices.ContainsFunc(n.within, func(pattern glob.Pattern) bool { return e.contains(exclusion{keys: pattern.Map(eco.OwnershipKey)}) })
 	})
 }
 
@@ -55,37 +55,37 @@ func (n names) covers(inner names, eco *ecosystem.Ecosystem) bool {
 	for i, pattern := range inner.within {
 		keys[i] = pattern.Map(eco.OwnershipKey)
 	}
-	return all(n.except, func(h *holes) bool {
-		return all(h.list, func(gap hole) bool {
-			return !all(keys, gap.keys.Intersects) ||
-				slices.ContainsFunc(gap.spared, func(spared glob.Pattern) bool { return slices.ContainsFunc(inner.within, spared.Covers) }) ||
-				slices.ContainsFunc(inner.except, func(own *holes) bool { return own.swallow(gap) })
+	return all(n.except, func(e *exclusions) bool {
+		return all(e.list, func(excluded exclusion) bool {
+			return !all(keys, excluded.keys.Intersects) ||
+				slices.ContainsFunc(excluded.spared, func(spared glob.Pattern) bool { return slices.ContainsFunc(inner.within, spared.Covers) }) ||
+				slices.ContainsFunc(inner.except, func(own *exclusions) bool { return own.contains(excluded) })
 		})
 	})
 }
 
-// hole is the names whose ownership key matches, save those that it spares.
-type hole struct {
+// exclusion is the names whose ownership key matches, save those that it spares.
+type exclusion struct {
 	keys   glob.Pattern
 	spared []glob.Pattern
 }
 
-// holes is a union of holes. Many sets of names share one.
-type holes struct {
-	list  []hole
-	table glob.Table[hole]
+// exclusions is a union of exclusions. Many sets of names share one.
+type exclusions struct {
+	list  []exclusion
+	table glob.Table[exclusion]
 }
 
-func (h *holes) add(gap hole) {
-	h.list = append(h.list, gap)
-	h.table.Add(gap.keys, gap)
+func (e *exclusions) add(excluded exclusion) {
+	e.list = append(e.list, excluded)
+	e.table.Add(excluded.keys, excluded)
 }
 
-// swallow reports whether one of the holes holds all of gap.
-func (h *holes) swallow(gap hole) bool {
-	for near := range h.table.Near(gap.keys.Prefix()) {
+// contains reports whether one of the exclusions holds all of gap.
+func (e *exclusions) contains(excluded exclusion) bool {
+	for near := range e.table.Near(excluded.keys.Prefix()) {
 		for _, own := range near {
-			if own.keys.Covers(gap.keys) && coverAll(gap.spared, own.spared) {
+			if own.keys.Covers(excluded.keys) && coverAll(excluded.spared, own.spared) {
 				return true
 			}
 		}
@@ -93,37 +93,37 @@ func (h *holes) swallow(gap hole) bool {
 	return false
 }
 
-// domainHoles returns all that the closed domains hold or reserve, and what the others reserve.
-func domainHoles(u *policy.Upstream, closed func(*policy.Domain) bool) *holes {
-	h := &holes{}
+// domainExclusions returns all that the closed domains hold or reserve, and what the others reserve.
+func domainExclusions(u *policy.Upstream, closed func(*policy.Domain) bool) *exclusions {
+	e := &exclusions{}
 	reserves := u.Ecosystem.FoldsOwnership || u.Ecosystem.OwnsSubtree
 	for _, d := range u.Domains {
-		shut := closed(d)
+		isClosed := closed(d)
 		for _, name := range d.Names {
 			for _, keys := range u.Ecosystem.Footprint(name) {
 				switch {
-				case shut:
-					h.add(hole{keys: keys})
+				case isClosed:
+					e.add(exclusion{keys: keys})
 				case reserves:
-					h.add(hole{keys, slices.DeleteFunc(slices.Clone(d.Names), func(own glob.Pattern) bool {
+					e.add(exclusion{keys, slices.DeleteFunc(slices.Clone(d.Names), func(own glob.Pattern) bool {
 						return !keys.Intersects(own.Map(u.Ecosystem.OwnershipKey))
 					})})
 				}
 			}
 		}
 	}
-	return h
+	return e
 }
 
-// guardHoles returns the names that some of a domain's guard entries take.
-func guardHoles(u *policy.Upstream, entries []policy.DomainGuard) *holes {
-	h := &holes{}
+// guardExclusions returns the names that some of a domain's guard entries take.
+func guardExclusions(u *policy.Upstream, entries []policy.DomainGuard) *exclusions {
+	e := &exclusions{}
 	for _, entry := range entries {
 		for _, name := range guarded(entry) {
-			h.add(hole{keys: name.Map(u.Ecosystem.OwnershipKey)})
+			e.add(exclusion{keys: name.Map(u.Ecosystem.OwnershipKey)})
 		}
 	}
-	return h
+	return e
 }
 
 func guarded(entry policy.DomainGuard) []glob.Pattern {

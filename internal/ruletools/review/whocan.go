@@ -12,8 +12,8 @@ import (
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
-// Reach is everyone who can do something to one name.
-type Reach struct {
+// WhoCanResult is everyone who can do something to one name.
+type WhoCanResult struct {
 	Upstream string `json:"upstream"`
 	Name     string `json:"name"`
 	// Domain lists the name.
@@ -45,8 +45,8 @@ type Holding struct {
 	If []string `json:"if,omitempty"`
 }
 
-type reachQuery struct {
-	*Reach
+type whoCanQuery struct {
+	*WhoCanResult
 	target   Target
 	upstream *policy.Upstream
 	name     string
@@ -55,18 +55,18 @@ type reachQuery struct {
 
 // WhoCan lists the publishers and guards that reach a name. The target's action and version, if
 // given, narrow the list. Where the answer depends on a token or on the upstream, it says so and lists the rule.
-func WhoCan(index *policy.Index, target Target, now time.Time) (*Reach, error) {
+func WhoCan(index *policy.Index, target Target, now time.Time) (*WhoCanResult, error) {
 	u, err := findUpstream(index, target)
 	if err != nil {
 		return nil, err
 	}
-	q := reachQuery{Reach: &Reach{Upstream: u.Name, Name: target.Name, Publishers: []Holder{}, Guards: []*GuardAccess{}}, target: target, upstream: u}
+	q := whoCanQuery{WhoCanResult: &WhoCanResult{Upstream: u.Name, Name: target.Name, Publishers: []Holder{}, Guards: []*GuardAccess{}}, target: target, upstream: u}
 	if q.name, err = u.Ecosystem.Name(target.Name); err != nil {
 		return nil, fmt.Errorf("%q is not a valid name: %w", target.Name, err)
 	}
 	if u.Broken {
 		q.Notes = append(q.Notes, "the upstream is broken, so it denies everything; postern check says why")
-		return q.Reach, nil
+		return q.WhoCanResult, nil
 	}
 	if u.Spec.Passthrough {
 		q.Notes = append(q.Notes, "passthrough is on: the upstream's own accounts can do through Postern what the upstream allows them")
@@ -74,37 +74,37 @@ func WhoCan(index *policy.Index, target Target, now time.Time) (*Reach, error) {
 	var reserved bool
 	if q.domain, reserved = u.Owner(q.name); reserved {
 		q.Notes = append(q.Notes, fmt.Sprintf("the name is too like one of the domain %q, so nobody may use it", q.domain.Name))
-		return q.Reach, nil
+		return q.WhoCanResult, nil
 	}
 	if q.domain != nil {
 		q.Domain = q.domain.Name
 	}
 	q.findGuards()
 	q.findPublishers(index, now)
-	return q.Reach, nil
+	return q.WhoCanResult, nil
 }
 
-// homes returns those of the domains in which the name may lie; nil stands for none.
-func (q *reachQuery) homes(domains []*policy.Domain) []*policy.Domain {
-	homes := []*policy.Domain{q.domain}
+// possibleDomains returns those of the domains in which the name may lie; nil stands for none.
+func (q *whoCanQuery) possibleDomains(domains []*policy.Domain) []*policy.Domain {
+	possibleDomains := []*policy.Domain{q.domain}
 	for _, d := range domains {
 		if q.domain == nil && d.Spec.ClaimUnownedNames {
-			homes = append(homes, d)
+			possibleDomains = append(possibleDomains, d)
 		}
 	}
-	return homes
+	return possibleDomains
 }
 
-func (q *reachQuery) asked(action string) bool {
+func (q *whoCanQuery) asked(action string) bool {
 	return q.target.Action == "" || slices.Contains(q.upstream.Expand(q.target.Action), action)
 }
 
-func (q *reachQuery) findGuards() {
+func (q *whoCanQuery) findGuards() {
 	downloads := q.upstream.Ecosystem.Downloads
 	if !slices.ContainsFunc(downloads, q.asked) {
 		return
 	}
-	for _, domain := range q.homes(q.upstream.Domains) {
+	for _, domain := range q.possibleDomains(q.upstream.Domains) {
 		entry, _ := q.upstream.DecidingGuard(domain, q.name, downloads[0])
 		if entry == nil {
 			continue
@@ -121,8 +121,8 @@ func claimTerm(domain *policy.Domain) string {
 	return "every version of the name lies under the parent project " + domain.ParentUUID
 }
 
-func (q *reachQuery) findPublishers(index *policy.Index, now time.Time) {
-	above := outranking(index)
+func (q *whoCanQuery) findPublishers(index *policy.Index, now time.Time) {
+	above := triedBefore(index)
 	for _, p := range slices.SortedFunc(slices.Values(index.Publishers), func(a, b *policy.Publisher) int { return cmp.Compare(a.Key, b.Key) }) {
 		holder := Holder{Ref: p.Ref(), Grants: q.holdings(p)}
 		if len(holder.Grants) == 0 {
@@ -130,7 +130,7 @@ func (q *reachQuery) findPublishers(index *policy.Index, now time.Time) {
 		}
 		provider := index.Providers[p.Object.Spec.Provider]
 		if holder.Why = inactive(index, p, now); holder.Why == "" {
-			if winner := eclipsing(provider, p, above[p]); winner != nil {
+			if winner := shadowedBy(provider, p, above[p]); winner != nil {
 				holder.Why = "under FirstMatch, " + winner.Key + " takes all its tokens"
 			}
 		}
@@ -138,19 +138,19 @@ func (q *reachQuery) findPublishers(index *policy.Index, now time.Time) {
 			q.Inactive = append(q.Inactive, holder)
 			continue
 		}
-		holder.Terms = terms(provider, p, overlapping(provider, p, above[p]))
+		holder.Terms = terms(provider, p, rivalsOf(provider, p, above[p]))
 		q.Publishers = append(q.Publishers, holder)
 	}
 }
 
-func (q *reachQuery) holdings(p *policy.Publisher) []Holding {
+func (q *whoCanQuery) holdings(p *policy.Publisher) []Holding {
 	var holdings []Holding
 	for i := range p.Grants {
 		g := &p.Grants[i]
 		if g.Spec.Upstream != q.upstream.Name {
 			continue
 		}
-		for _, domain := range q.homes(q.upstream.DomainsOf(p.Namespace)) {
+		for _, domain := range q.possibleDomains(q.upstream.DomainsOf(p.Namespace)) {
 			if holding, ok := q.holding(p, g, domain); ok {
 				holdings = append(holdings, holding)
 				if domain == nil {
@@ -162,7 +162,7 @@ func (q *reachQuery) holdings(p *policy.Publisher) []Holding {
 	return holdings
 }
 
-func (q *reachQuery) holding(p *policy.Publisher, g *policy.Grant, domain *policy.Domain) (Holding, bool) {
+func (q *whoCanQuery) holding(p *policy.Publisher, g *policy.Grant, domain *policy.Domain) (Holding, bool) {
 	var h Holding
 	switch {
 	case g.Spec.Global, domain != nil && g.Spec.Domain == domain.Name, glob.MatchAny(g.Names, q.name):

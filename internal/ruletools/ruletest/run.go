@@ -45,7 +45,7 @@ func Run(index *policy.Index, cases []Case, now time.Time) Report {
 		}
 		result := Result{Name: c.Name, File: c.File, Line: c.Line, Target: c.Question.Target}
 		answer, err := review.Decide(index, c.Question)
-		if err = cmp.Or(err, c.meaningless(index, answer)); err != nil {
+		if err = cmp.Or(err, c.checkForSlips(index, answer)); err != nil {
 			result.Failure = "the case cannot be run: " + err.Error()
 		} else if result.Failure = cmp.Or(c.failure(answer), c.partlyAllowed(index)); result.Failure != "" {
 			result.Explanation, _ = review.Explain(index, c.Question) // It fails only where Decide does.
@@ -81,8 +81,8 @@ func allowedBy(answer review.Answer) []string {
 	return append(slices.Clone(answer.Publishers), answer.Guard)
 }
 
-// meaningless catches the slips that would let a case that expects a denial pass whatever the rules say.
-func (c Case) meaningless(index *policy.Index, answer review.Answer) error {
+// checkForSlips catches the slips that would let a case that expects a denial pass whatever the rules say.
+func (c Case) checkForSlips(index *policy.Index, answer review.Answer) error {
 	beforeAnyRule := []denial.Code{denial.UnknownIssuer, denial.WrongAudience, denial.BadRequest}
 	if c.Expect == review.Deny && c.Code == "" && slices.Contains(beforeAnyRule, answer.Code) {
 		return fmt.Errorf("it is denied before any rule is tried (%s); if that is meant, add code: %s", answer.Message, answer.Code)

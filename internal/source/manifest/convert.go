@@ -21,7 +21,7 @@ import (
 func (d *document) convert(node *textfile.Node, shape *schema.Structural, path *field.Path) any {
 	switch {
 	case shape.XPreserveUnknownFields && node.Kind == textfile.Map:
-		return d.free(node, path)
+		return d.claims(node, path)
 	case shape.XIntOrString && node.Kind == textfile.Int:
 		return d.integer(node, path, 64)
 	case shape.XIntOrString, shape.Type == "string":
@@ -138,8 +138,8 @@ func (d *document) unknownField(key *textfile.Node, shape *schema.Structural, pa
 	return nearest, ok
 }
 
-// free converts claims, which have no schema. Their values compare as text, so the spelling matters.
-func (d *document) free(node *textfile.Node, path *field.Path) any {
+// claims converts claims, which have no schema. Their values compare as text, so the spelling matters.
+func (d *document) claims(node *textfile.Node, path *field.Path) any {
 	switch node.Kind {
 	case textfile.Null:
 		return nil
@@ -150,21 +150,21 @@ func (d *document) free(node *textfile.Node, path *field.Path) any {
 			if entry.Key.Changed() != "" {
 				d.errorAt(entry.Key, at, ReasonChangedValue, changeOf(entry.Key), quoted(entry.Key))
 			}
-			values[entry.Key.Text] = d.free(entry.Value, at)
+			values[entry.Key.Text] = d.claims(entry.Value, at)
 		}
 		return values
 	case textfile.List:
 		values := make([]any, len(node.Items))
 		for i, item := range node.Items {
-			values[i] = d.free(item, path.Index(i))
+			values[i] = d.claims(item, path.Index(i))
 		}
 		return values
 	default:
-		return d.freeScalar(node, path)
+		return d.claimScalar(node, path)
 	}
 }
 
-func (d *document) freeScalar(node *textfile.Node, path *field.Path) any {
+func (d *document) claimScalar(node *textfile.Node, path *field.Path) any {
 	integer, err := strconv.ParseInt(node.Text, 10, 64)
 	switch {
 	case node.Kind == textfile.String:

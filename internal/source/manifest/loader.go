@@ -154,7 +154,7 @@ func keepsContent(err error) bool {
 
 func (l *Loader) read(e entry) (changed bool) {
 	f, known := l.files[e.fileID]
-	if known && f.same(e) && (e.stream() || e.err != nil || f.trusted()) {
+	if known && f.same(e) && (e.stream() || e.err != nil || f.canSkipReading()) {
 		return false
 	}
 	readAt, err := time.Now(), e.err
@@ -177,8 +177,8 @@ func (l *Loader) read(e entry) (changed bool) {
 	return l.take(f, text, err)
 }
 
-// trusted reports whether an unchanged size and time still vouch for the content.
-func (f *file) trusted() bool {
+// canSkipReading reports whether an unchanged size and time still vouch for the content.
+func (f *file) canSkipReading() bool {
 	return f.readAt.Sub(f.info.ModTime()).Abs() > timestampGrain && time.Since(f.readAt) < rereadEvery
 }
 

@@ -19,20 +19,20 @@ type Set struct {
 
 func newSet(documents []*document, problems []Problem) *Set {
 	s := &Set{Objects: policy.NewObjects(), Problems: problems, roots: make(map[policy.Ref]*textfile.Node, len(documents))}
-	// twins holds, for an object that is defined more than once, its last definition.
-	twins := map[policy.Ref]*textfile.Node{}
+	// lastDuplicate holds, for an object that is defined more than once, its last definition.
+	lastDuplicate := map[policy.Ref]*textfile.Node{}
 	for _, d := range documents {
 		switch {
 		case d.object == nil:
 		case s.roots[d.ref] == nil:
 			s.roots[d.ref] = d.root
 		default:
-			twins[d.ref] = d.root
+			lastDuplicate[d.ref] = d.root
 		}
 	}
 	for _, d := range documents {
 		own := d.problems
-		if other := twins[d.ref]; other != nil && d.object != nil {
+		if other := lastDuplicate[d.ref]; other != nil && d.object != nil {
 			if d.root != s.roots[d.ref] {
 				other = s.roots[d.ref]
 			}
