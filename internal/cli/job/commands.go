@@ -3,9 +3,11 @@ package job
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/cli/exit"
 	"github.com/postern-dev/postern/internal/job/ambient"
 	"github.com/postern-dev/postern/internal/job/client"
@@ -13,9 +15,8 @@ import (
 
 const exitNoToken = 3
 
-//nolint:gosec // Help text, not a credential.
-const tokenHelp = `
-The job's OIDC token is found on GitHub, GitLab, Forgejo, Buildkite, CircleCI, Jenkins and Kubernetes,
+var tokenHelp = `
+The job's OIDC token is found on ` + inWords(ambient.Platforms()) + `,
 or in POSTERN_ID_TOKEN, or in the file that POSTERN_ID_TOKEN_FILE names.`
 
 const sessionHelp = `
@@ -25,6 +26,22 @@ const exitHelp = `
 
 Exit codes: 0 for success, 1 if the request was refused, 2 for bad usage or any other trouble,
 3 if the job has no token.`
+
+// inWords lists platforms as "A, B and C".
+func inWords(platforms []v1alpha1.Profile) string {
+	var text strings.Builder
+	for i, platform := range platforms {
+		switch i {
+		case 0:
+		case len(platforms) - 1:
+			text.WriteString(" and ")
+		default:
+			text.WriteString(", ")
+		}
+		text.WriteString(string(platform))
+	}
+	return text.String()
+}
 
 // Commands returns the package's commands.
 func Commands() []*cobra.Command {

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/postern-dev/postern/internal/cli/output"
+	"github.com/postern-dev/postern/internal/job/ambient"
 )
 
 func tokenCommand() *cobra.Command {
@@ -18,7 +19,7 @@ func tokenCommand() *cobra.Command {
 		Use:   "token",
 		Short: "Exchange the job's OIDC token for a session, and print it",
 		Long: `Print a session, which any client can show to Postern as its token or password.
-On GitHub, Forgejo and Buildkite it is masked in the rest of the job's log.
+On ` + inWords(ambient.MaskingPlatforms()) + ` it is masked in the rest of the job's log.
 ` + tokenHelp + exitHelp,
 		Example: `  postern token --url https://postern.example.com | docker login postern.example.com -u ci --password-stdin
   POSTERN_TOKEN=$(postern token --scope pypi:widget:publish --ttl 5m)`,

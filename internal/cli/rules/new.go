@@ -167,12 +167,9 @@ func (f *publisherFlags) findProvider(cmd *cobra.Command) (policy.Objects, error
 		f.provider, f.job.Profile = provider.Name, provider.Profile
 		return rules.Objects, nil
 	}
-	usual := profile.Named(v1alpha1.ProfileGitHub)
-	switch {
-	case issuer != "":
+	usual := profile.ForRepository(f.job.Repository)
+	if issuer != "" {
 		usual = profile.ForIssuer(issuer)
-	case strings.Contains(f.job.Repository, "gitlab.") && strings.Contains(f.job.Repository, ":"):
-		usual = profile.Named(v1alpha1.ProfileGitLab)
 	}
 	f.job.Profile = cmp.Or(f.job.Profile, profileNamed(f.provider), usual)
 	f.provider = cmp.Or(f.provider, strings.ToLower(string(f.job.Profile.Name)))

@@ -13,24 +13,47 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/postern-dev/postern/api/v1alpha1"
 )
 
+// platform is a token source: how to notice that a job runs on a CI platform, and to get its token there.
 type platform struct {
+	profile v1alpha1.Profile
 	// markers are variables of which the platform sets at least one.
 	markers []string
 	token   func(ctx context.Context, job *Job, audience string) (string, error)
-	mask    func(ctx context.Context, log io.Writer, secret string) error
+	// mask is nil if the platform cannot hide a secret that a running job names.
+	mask func(ctx context.Context, log io.Writer, secret string) error
 }
 
 // Forgejo sets GitHub's variables too, and any runner may be a pod, so the order matters.
 var platforms = []platform{
-	{markers: []string{"FORGEJO_ACTIONS", "GITEA_ACTIONS"}, token: actionsToken(forgejoAdvice), mask: actionsMask},
-	{markers: []string{"GITHUB_ACTIONS"}, token: actionsToken(githubAdvice), mask: actionsMask},
-	{markers: []string{"GITLAB_CI"}, token: gitlabToken},
-	{markers: []string{"BUILDKITE"}, token: buildkiteToken, mask: buildkiteMask},
-	{markers: []string{"CIRCLECI"}, token: circleciToken},
-	{markers: []string{"JENKINS_URL"}, token: jenkinsToken},
-	{markers: []string{"KUBERNETES_SERVICE_HOST"}, token: kubernetesToken},
+	{profile: v1alpha1.ProfileForgejo, markers: []string{"FORGEJO_ACTIONS", "GITEA_ACTIONS"}, token: actionsToken(forgejoAdvice), mask: actionsMask},
+	{profile: v1alpha1.ProfileGitHub, markers: []string{"GITHUB_ACTIONS"}, token: actionsToken(githubAdvice), mask: actionsMask},
+	{profile: v1alpha1.ProfileGitLab, markers: []string{"GITLAB_CI"}, token: gitlabToken},
+	{profile: v1alpha1.ProfileBuildkite, markers: []string{"BUILDKITE"}, token: buildkiteToken, mask: buildkiteMask},
+	{profile: v1alpha1.ProfileCircleCI, markers: []string{"CIRCLECI"}, token: circleciToken},
+	{profile: v1alpha1.ProfileJenkins, markers: []string{"JENKINS_URL"}, token: jenkinsToken},
+	{profile: v1alpha1.ProfileKubernetes, markers: []string{"KUBERNETES_SERVICE_HOST"}, token: kubernetesToken},
+}
+
+// Platforms lists the platforms on which a job's token is found.
+func Platforms() []v1alpha1.Profile { return platformsWhere(func(platform) bool { return true }) }
+
+// MaskingPlatforms lists the platforms on which [Job.Mask] hides a secret.
+func MaskingPlatforms() []v1alpha1.Profile {
+	return platformsWhere(func(p platform) bool { return p.mask != nil })
+}
+
+func platformsWhere(keep func(platform) bool) []v1alpha1.Profile {
+	var profiles []v1alpha1.Profile
+	for _, p := range platforms {
+		if keep(p) {
+			profiles = append(profiles, p.profile)
+		}
+	}
+	return profiles
 }
 
 func (j *Job) platform() *platform {

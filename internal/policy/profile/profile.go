@@ -36,9 +36,15 @@ type Profile struct {
 
 	Derived []Derivation
 	Key     KeyClaims
+	Job     JobClaims
 
 	// Issued lists the claims that the issuer sets, a final * standing for any ending. Nil means unknown.
 	Issued []string
+	// Lists names those of Issued whose value is a list.
+	Lists []string
+
+	// RepositoryHost is text by which a repository's URL gives the platform away. It may be empty.
+	RepositoryHost string
 }
 
 // Anchor is a claim that ties a token to an owner.
@@ -76,6 +82,30 @@ func (k KeyClaims) Names() []string {
 	return slices.DeleteFunc([]string{k.Repository, k.Ref, k.Commit, k.Run}, func(name string) bool { return name == "" })
 }
 
+// JobClaims names the claims in which a token describes its job, and is empty where it has no such claim.
+// postern new writes a rule with them, and postern check and explain word their hints with them.
+type JobClaims struct {
+	Repository, RepositoryID, OwnerID, Workflow, Environment string
+	// Ref holds a full ref, such as refs/heads/main. ShortRef holds the same ref as just main.
+	Ref, ShortRef string
+	// Others lists further claims that are the same in every run of a job.
+	Others []string
+}
+
+// StableClaims lists the claims that are the same in every run of a job, for a rule to copy from a
+// real token. They are the anchors, if the profile has no job claims.
+func (p *Profile) StableClaims() []string {
+	job := p.Job
+	stable := append([]string{job.Repository, job.RepositoryID, job.OwnerID, job.Workflow, job.Environment, job.Ref}, job.Others...)
+	if stable = slices.DeleteFunc(stable, func(claim string) bool { return claim == "" }); len(stable) > 0 {
+		return stable
+	}
+	for _, anchor := range p.Anchors {
+		stable = append(stable, anchor.Claim)
+	}
+	return stable
+}
+
 // Named returns the profile of that name, or nil.
 func Named(name v1alpha1.Profile) *Profile {
 	for _, p := range All {
@@ -94,6 +124,17 @@ func ForIssuer(issuer string) *Profile {
 		}
 	}
 	return generic
+}
+
+// ForRepository guesses the profile from a repository's URL. For OWNER/NAME, or an unknown host, it is GitHub.
+func ForRepository(repository string) *Profile {
+	isURL := strings.Contains(repository, ":")
+	for _, p := range All {
+		if isURL && p.RepositoryHost != "" && strings.Contains(repository, p.RepositoryHost) {
+			return p
+		}
+	}
+	return gitHub
 }
 
 // IsShared reports whether issuer is known to give tokens to strangers too.
@@ -145,4 +186,11 @@ func (p *Profile) Issues(claim string) bool {
 	})
 }
 
+// HasOneValue reports whether a claim is known to be no list. Only then do two patterns that share no
+// value exclude each other: the list [a, b] matches both a and b.
+func (p *Profile) HasOneValue(claim string) bool {
+	return claim == "sub" || p.Issued != nil && p.Issues(claim) && claim != "aud" && !slices.Contains(p.Lists, claim)
+}
+
+// registered lists the claims that any JWT may have: https://www.rfc-editor.org/rfc/rfc7519#section-4.1
 var registered = []string{"iss", "sub", "aud", "exp", "nbf", "iat", "jti"}

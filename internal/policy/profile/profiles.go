@@ -43,6 +43,10 @@ var gitHub = &Profile{
 	OutsiderTriggers: actionsOutsiderTriggers,
 	Derived:          workflowFile,
 	Key:              actionsKey,
+	Job: JobClaims{
+		Repository: "repository", RepositoryID: "repository_id", OwnerID: "repository_owner_id",
+		Workflow: "workflow_file", Environment: "environment", Ref: "ref",
+	},
 	Issued: strings.Fields(`repository repository_id repository_owner repository_owner_id repository_visibility
 		ref ref_type ref_protected sha head_ref base_ref event_name environment environment_node_id workflow
 		workflow_ref workflow_sha workflow_file job_workflow_ref job_workflow_sha actor actor_id run_id run_number
@@ -66,6 +70,10 @@ var forgejo = &Profile{
 	OutsiderTriggers: actionsOutsiderTriggers,
 	Derived:          workflowFile,
 	Key:              actionsKey,
+	Job: JobClaims{
+		Repository: "repository", RepositoryID: "repository_id", OwnerID: "repository_owner_id",
+		Workflow: "workflow_file", Ref: "ref",
+	},
 	Issued: strings.Fields(`repository repository_id repository_owner repository_owner_id ref ref_type ref_protected
 		sha head_ref base_ref event_name actor actor_id run_id run_number run_attempt workflow workflow_ref workflow_file`),
 }
@@ -89,11 +97,17 @@ var gitLab = &Profile{
 	Triggers:         []string{"push", "web", "schedule", "api"},
 	OutsiderTriggers: []string{"merge_request_event", "external_pull_request_event"},
 	Key:              KeyClaims{Repository: "project_path", Ref: "ref_path", Commit: "sha", Run: "pipeline_id"},
+	Job: JobClaims{
+		Repository: "project_path", RepositoryID: "project_id", OwnerID: "namespace_id",
+		Environment: "environment", Ref: "ref_path", ShortRef: "ref", Others: []string{"ref_protected"},
+	},
 	Issued: strings.Fields(`namespace_id namespace_path project_id project_path project_visibility user_id user_login
 		user_email user_access_level user_identities groups_direct pipeline_id pipeline_source job_id job_source
 		job_project_id job_project_path job_namespace_id job_namespace_path ref ref_path ref_type ref_protected sha
 		environment environment_protected environment_action deployment_tier runner_id runner_environment
 		ci_config_ref_uri ci_config_sha`),
+	Lists:          []string{"groups_direct", "user_identities"},
+	RepositoryHost: "gitlab.",
 }
 
 // Jenkins' admins can add claims, so Issued stays unknown.
@@ -118,6 +132,8 @@ var buildkite = &Profile{
 	Example: "organization_slug: ORGANIZATION",
 	IDs:     []string{"organization_id", "pipeline_id"},
 	Key:     KeyClaims{Repository: "pipeline_slug", Ref: "build_branch", Commit: "build_commit", Run: "build_number"},
+	// The token names no repository, and build_branch is no full ref.
+	Job: JobClaims{Others: []string{"organization_slug", "organization_id", "pipeline_slug", "pipeline_id", "build_branch", "step_key"}},
 	Issued: strings.Fields(`organization_slug organization_id pipeline_slug pipeline_id build_id build_number build_branch
 		build_tag build_commit build_source step_key job_id agent_id runner_environment cluster_id cluster_name queue_id
 		queue_key agent_tag:* https://aws.amazon.com/tags`),
@@ -135,9 +151,14 @@ var circleCI = &Profile{
 	Key: KeyClaims{
 		Repository: "oidc.circleci.com/vcs-origin", Ref: "oidc.circleci.com/vcs-ref", Run: "oidc.circleci.com/workflow-id",
 	},
+	Job: JobClaims{
+		Repository: "oidc.circleci.com/vcs-origin", RepositoryID: "oidc.circleci.com/project-id", OwnerID: "oidc.circleci.com/org-id",
+		Ref: "oidc.circleci.com/vcs-ref", Others: []string{"oidc.circleci.com/ssh-rerun"},
+	},
 	Issued: strings.Fields(`oidc.circleci.com/project-id oidc.circleci.com/org-id oidc.circleci.com/vcs-origin
 		oidc.circleci.com/vcs-ref oidc.circleci.com/context-ids oidc.circleci.com/ssh-rerun oidc.circleci.com/pipeline-id
 		oidc.circleci.com/pipeline-definition-id oidc.circleci.com/workflow-id oidc.circleci.com/job-id`),
+	Lists: []string{"oidc.circleci.com/context-ids"},
 }
 
 var kubernetes = &Profile{

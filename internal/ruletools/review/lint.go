@@ -108,10 +108,10 @@ func fixForShape(issuer *profile.Profile, claim string, pattern glob.Pattern) st
 	case text == "":
 	case strings.TrimSpace(text) != text || strings.ContainsAny(text, "“”‘\u200b"):
 		return "remove the white space, or the curly quotes"
-	case claim == issuer.Key.Ref && issuer.Name != v1alpha1.ProfileBuildkite && !pattern.Intersects(fullRef):
+	case claim != "" && claim == issuer.Job.Ref && !pattern.Intersects(fullRef):
 		return fmt.Sprintf("write refs/heads/%s or refs/tags/%[1]s", text)
-	case claim == "ref" && issuer.Name == v1alpha1.ProfileGitLab && fullRef.Covers(pattern):
-		return "GitLab's ref is the short name; use the claim ref_path"
+	case claim != "" && claim == issuer.Job.ShortRef && fullRef.Covers(pattern):
+		return fmt.Sprintf("%s's %s is the short name; use the claim %s", issuer.Name, claim, issuer.Job.Ref)
 	case derived && !pattern.Intersects(onePart):
 		return "write the file's name alone, without its folder"
 	case claim == issuer.Key.Repository && issuer.Anchor(claim) != nil && (!pattern.Intersects(twoPart) || strings.Contains(text, "://")):

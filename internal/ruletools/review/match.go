@@ -72,19 +72,12 @@ func (m match) coversClaims(inner match) bool {
 func (m match) excludes(other match, issuer *profile.Profile) bool {
 	for _, a := range m.requirements {
 		for _, b := range other.requirements {
-			if a.Claim == b.Claim && a.IgnoreCase == b.IgnoreCase && !anyIntersect(a.Patterns, b.Patterns) && isScalar(issuer, a.Claim) {
+			if a.Claim == b.Claim && a.IgnoreCase == b.IgnoreCase && !anyIntersect(a.Patterns, b.Patterns) && issuer.HasOneValue(a.Claim) {
 				return true
 			}
 		}
 	}
 	return false
-}
-
-var listClaims = []string{"aud", "groups_direct", "user_identities", "oidc.circleci.com/context-ids"}
-
-// isScalar reports whether a claim is known to have one value. A list can meet two disjoint patterns.
-func isScalar(issuer *profile.Profile, claim string) bool {
-	return claim == "sub" || issuer.Issued != nil && issuer.Issues(claim) && !slices.Contains(listClaims, claim)
 }
 
 func coverAll(wide, narrow []glob.Pattern) bool {

@@ -6,7 +6,6 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/postern-dev/postern/api/v1alpha1"
 	"github.com/postern-dev/postern/internal/policy"
 	"github.com/postern-dev/postern/internal/policy/claims"
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
@@ -47,7 +46,7 @@ func missingClaim(issuer *profile.Profile, set *claims.Set, claim string) string
 			return fmt.Sprintf("Postern takes %s from %s, which is missing or has another form", claim, derived.From)
 		}
 	}
-	if claim == "environment" && issuer.Issued != nil && issuer.Issues(claim) {
+	if claim != "" && claim == issuer.Job.Environment {
 		return "the job runs in no environment"
 	}
 	if nearest, ok := spelling.Nearest(claim, sortedKeys(set.Tree())); ok && (issuer.Issued == nil || !issuer.Issues(claim)) {
@@ -80,8 +79,8 @@ func slip(issuer *profile.Profile, pattern glob.Pattern, text string) string {
 	case prefix != "" && pattern.Match(text[len(prefix):]):
 		return fmt.Sprintf("the token has a full ref; write %q", prefix+written)
 	case refPrefix.MatchString(written) && reads(refPrefix.ReplaceAllString(written, "")):
-		if issuer.Name == v1alpha1.ProfileGitLab {
-			return "the token has the short name here; the full ref is in the claim ref_path"
+		if issuer.Job.ShortRef != "" {
+			return "the token has the short name here; the full ref is in the claim " + issuer.Job.Ref
 		}
 		return "the token has the short name, without refs/"
 	case pattern.Match(otherRefType.Replace(text)):

@@ -34,37 +34,18 @@ type Job struct {
 	Triggers []string
 }
 
-// vocabulary is the claims in which an issuer states a job's details; empty where it has none.
-type vocabulary struct {
-	repository, repositoryID, ownerID, workflow, environment, ref string
-	// more lists further claims of a token that are the same in every run of a job.
-	more []string
-}
-
-var vocabularies = map[v1alpha1.Profile]vocabulary{
-	v1alpha1.ProfileGitHub:  {"repository", "repository_id", "repository_owner_id", "workflow_file", "environment", "ref", nil},
-	v1alpha1.ProfileForgejo: {"repository", "repository_id", "repository_owner_id", "workflow_file", "", "ref", nil},
-	v1alpha1.ProfileGitLab:  {"project_path", "project_id", "namespace_id", "", "environment", "ref_path", []string{"ref_protected"}},
-	v1alpha1.ProfileBuildkite: {
-		more: []string{"organization_slug", "organization_id", "pipeline_slug", "pipeline_id", "build_branch", "step_key"},
-	},
-	v1alpha1.ProfileCircleCI: {
-		repository: "oidc.circleci.com/vcs-origin", repositoryID: "oidc.circleci.com/project-id",
-		ownerID: "oidc.circleci.com/org-id", ref: "oidc.circleci.com/vcs-ref", more: []string{"oidc.circleci.com/ssh-rerun"},
-	},
-}
-
 // draft is a rule's claims as they are being chosen.
 type draft struct {
 	Job
-	vocabulary
+	// claim names the claim that holds each of the job's details.
+	claim  profile.JobClaims
 	wanted map[string][]string
 	notes  []string
 }
 
 // Match returns a spec with the claims and triggers for the job, and notes on what it chose.
 func Match(job Job) (v1alpha1.TrustedPublisherSpec, []string, error) {
-	d := &draft{Job: job, vocabulary: vocabularies[job.Profile.Name], wanted: map[string][]string{}}
+	d := &draft{Job: job, claim: job.Profile.Job, wanted: map[string][]string{}}
 	spec := v1alpha1.TrustedPublisherSpec{Claims: v1alpha1.Claims{}, AdditionalTriggers: job.Triggers}
 	if err := cmp.Or(d.takeToken(), d.takeDetails()); err != nil {
 		return spec, nil, err
@@ -88,20 +69,14 @@ func (d *draft) takeToken() error {
 		return fmt.Errorf("the token's %s is %q, which is not trusted; take a token from a run on %s, or pass --trigger %[2]q",
 			issuer.TriggerClaim, trigger, strings.Join(issuer.Triggers, ", "))
 	}
-	stable := append([]string{d.repository, d.repositoryID, d.ownerID, d.workflow, d.environment, d.ref}, d.more...)
-	if _, known := vocabularies[issuer.Name]; !known {
-		for _, anchor := range issuer.Anchors {
-			stable = append(stable, anchor.Claim)
-		}
-	}
-	for _, claim := range stable {
-		if text := token.Text(claim); claim != "" && text != "" {
+	for _, claim := range issuer.StableClaims() {
+		if text := token.Text(claim); text != "" {
 			d.wanted[claim] = []string{glob.Escape(text)}
 		}
 	}
-	if tag := versionTag.FindStringSubmatch(token.Text(d.ref)); d.ref != "" && tag != nil && len(d.Branches)+len(d.Tags) == 0 {
-		d.wanted[d.ref] = []string{glob.Escape(tag[1]) + "*"}
-		d.notes = append(d.notes, fmt.Sprintf("the token is for %q; the rule takes %s, so that the next release works too", tag[0], d.wanted[d.ref][0]))
+	if tag := versionTag.FindStringSubmatch(token.Text(d.claim.Ref)); d.claim.Ref != "" && tag != nil && len(d.Branches)+len(d.Tags) == 0 {
+		d.wanted[d.claim.Ref] = []string{glob.Escape(tag[1]) + "*"}
+		d.notes = append(d.notes, fmt.Sprintf("the token is for %q; the rule takes %s, so that the next release works too", tag[0], d.wanted[d.claim.Ref][0]))
 	}
 	return nil
 }
@@ -112,7 +87,7 @@ var (
 )
 
 func (d *draft) takeDetails() error {
-	if match := cloneURL.FindStringSubmatch(d.Repository); match != nil && d.Profile.Anchor(d.repository) != nil {
+	if match := cloneURL.FindStringSubmatch(d.Repository); match != nil && d.Profile.Anchor(d.claim.Repository) != nil {
 		d.Repository = match[1]
 	}
 	if d.Workflow != "" {
@@ -129,12 +104,12 @@ func (d *draft) takeDetails() error {
 		flag, claim string
 		patterns    []string
 	}{
-		{"--repository", d.repository, []string{d.Repository}},
-		{"--repository-id", d.repositoryID, []string{d.RepositoryID}},
-		{"--owner-id", d.ownerID, []string{d.OwnerID}},
-		{"--workflow", d.workflow, []string{d.Workflow}},
-		{"--environment", d.environment, []string{d.Environment}},
-		{"--branch or --tag", d.ref, refs},
+		{"--repository", d.claim.Repository, []string{d.Repository}},
+		{"--repository-id", d.claim.RepositoryID, []string{d.RepositoryID}},
+		{"--owner-id", d.claim.OwnerID, []string{d.OwnerID}},
+		{"--workflow", d.claim.Workflow, []string{d.Workflow}},
+		{"--environment", d.claim.Environment, []string{d.Environment}},
+		{"--branch or --tag", d.claim.Ref, refs},
 	} {
 		switch {
 		case strings.Join(detail.patterns, "") == "":
@@ -150,11 +125,11 @@ func (d *draft) takeDetails() error {
 	if len(d.wanted) == 0 {
 		return errors.New("say which job to trust, with --repository, --claims or --claim")
 	}
-	if d.ref != "" && d.wanted[d.ref] == nil && d.wanted[d.environment] == nil && d.Token == nil {
-		d.wanted[d.ref] = []string{"refs/heads/main"}
+	if d.claim.Ref != "" && d.wanted[d.claim.Ref] == nil && d.wanted[d.claim.Environment] == nil && d.Token == nil {
+		d.wanted[d.claim.Ref] = []string{"refs/heads/main"}
 		d.notes = append(d.notes, "the rule takes only the branch main; choose with --branch, --tag or --environment")
 	}
-	if d.workflow != "" && d.wanted[d.workflow] == nil {
+	if d.claim.Workflow != "" && d.wanted[d.claim.Workflow] == nil {
 		d.notes = append(d.notes, "every workflow of the repository matches; name one with --workflow")
 	}
 	return nil
