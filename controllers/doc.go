@@ -1,8 +1,13 @@
-// Package controllers keeps a replica's index in step with the cluster, and reports on the objects.
+// Package controllers keeps a replica's index in step with the cluster, and reports on the objects. It is
+// wired up by the postern command, and is no API for other programs.
 //
-// Every replica runs the [Feed] and keeps the session keys. One, chosen by election, also
-// writes status and Events. The manager itself takes no part in the election,
-// because it would stop, and the broker with it, when the lease is lost.
+// It is off the path of a request: postern operator runs it beside the broker, and passes on each new index
+// and each new set of session keys.
+//
+// Every replica runs the [Feed] and keeps the session keys. One, chosen by election, also writes status and
+// Events. The election runs outside controller-runtime's manager, because a manager that loses its lease
+// stops at once, and would cut off the broker's uploads:
+// https://github.com/kubernetes-sigs/controller-runtime/blob/v0.25.3/pkg/manager/internal.go
 package controllers
 
 // +kubebuilder:rbac:groups=postern.dev,resources=oidcproviders;upstreams;trustedpublishers;contentguards,verbs=get;list;watch

@@ -10,14 +10,16 @@ import (
 	"k8s.io/client-go/tools/leaderelection/resourcelock"
 )
 
-// The usual timing of Kubernetes controllers.
+// The usual timing of Kubernetes controllers, which is controller-runtime's default:
+// https://github.com/kubernetes-sigs/controller-runtime/blob/v0.25.3/pkg/manager/internal.go
 const (
 	leaseDuration = 15 * time.Second
 	renewDeadline = 10 * time.Second
 	retryPeriod   = 2 * time.Second
 )
 
-// election campaigns for the lease, again after each loss.
+// election decides which replica writes status. A replica that loses the lease goes on serving, and
+// campaigns again.
 type election struct {
 	log     *slog.Logger
 	lock    resourcelock.Interface

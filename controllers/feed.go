@@ -94,7 +94,8 @@ func (f *Feed) OnDelete(item any) {
 	f.dirty.raise()
 }
 
-// compilesAlike keeps status writes and other noise from causing a compile.
+// compilesAlike reports whether two versions of an object are the same to the compiler. It keeps status
+// writes, and changes to annotations, from causing a compile.
 func compilesAlike(was, is client.Object) bool {
 	if was == nil || was.GetUID() != is.GetUID() || was.GetGeneration() != is.GetGeneration() {
 		return false
@@ -106,7 +107,8 @@ func compilesAlike(was, is client.Object) bool {
 	case *corev1.Namespace:
 		return maps.Equal(was.GetLabels(), is.Labels)
 	}
-	// A restored null claim comes and goes with an annotation, within one generation.
+	// The generation counts only changes to the spec. But cluster.RestoreNullClaims takes claims from an
+	// annotation, so they can change while the generation stays the same.
 	before, _ := cluster.ClaimsOf(was)
 	after, _ := cluster.ClaimsOf(is)
 	return after == nil || maps.EqualFunc(*before, *after, func(a, b apiextensionsv1.JSON) bool { return bytes.Equal(a.Raw, b.Raw) })
@@ -114,7 +116,8 @@ func compilesAlike(was, is client.Object) bool {
 
 // Start compiles until ctx ends.
 func (f *Feed) Start(ctx context.Context) error {
-	// A partial index could allow what the whole denies: a missing winner under FirstMatch, say.
+	// Wait until every kind has been listed, since half the rules can allow more than all of them. Under
+	// FirstMatch, for example, a broad rule would apply until the narrow one above it arrived.
 	for _, synced := range f.synced {
 		select {
 		case <-synced.Done():
@@ -124,7 +127,7 @@ func (f *Feed) Start(ctx context.Context) error {
 	}
 	for {
 		index, took := f.compile()
-		// A rest lets a burst of changes share the next compile.
+		// Pause briefly, so that a burst of changes is compiled once and not once each.
 		time.Sleep(min(took, 100*time.Millisecond))
 		var expiry <-chan time.Time
 		if !index.NextExpiry.IsZero() {

@@ -63,7 +63,8 @@ func New(ctx context.Context, config *rest.Config, options Options) (*Operator, 
 	if err != nil {
 		return nil, err
 	}
-	// Replicas may share a host name, and a restarted one keeps it.
+	// The random suffix makes the identity unique: replicas may share a host name, and a restarted one keeps
+	// it.
 	host, _ := os.Hostname()
 	suffix := strings.ToLower(rand.Text()[:10])
 	identity := host + "_" + suffix
@@ -96,8 +97,8 @@ func New(ctx context.Context, config *rest.Config, options Options) (*Operator, 
 	)
 }
 
-// Campaign takes part in the election until ctx ends, and then hands the lease over. A replica that
-// shuts down ends this first, and the Manager last: it must see deletions while its uploads drain.
+// Campaign takes part in the election until ctx ends, and then hands the lease over. At shutdown, end this
+// first and the Manager last, so that a rule deleted while uploads drain still stops granting.
 func (o *Operator) Campaign(ctx context.Context) error {
 	select {
 	case <-o.Feed.complete:

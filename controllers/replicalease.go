@@ -65,7 +65,8 @@ func (r *replicaLease) Start(ctx context.Context) error {
 	return nil
 }
 
-// leave deletes the Lease, or leaves it without a holder if it has uses still to tell.
+// leave deletes the Lease at shutdown. If it lists uses that the leader has not yet written to status, it
+// stays, without a holder, so that the leader can still read them.
 func (r *replicaLease) leave(ctx context.Context) error {
 	if uses := r.pendingUses(ctx); len(uses) > 0 {
 		return r.write(ctx, nil, uses)

@@ -8,7 +8,8 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 )
 
-// splitStoreLinger covers the moment after an outage when one replica has renewed and another not yet.
+// splitStoreLinger is how long the warning about unshared stores stays after its cause seems gone. After an
+// outage one replica renews its Lease before the others, and for a moment seems to be alone.
 const splitStoreLinger = 2 * heartbeat
 
 // replicaSummary is what the replicas' Leases say together.
@@ -16,13 +17,15 @@ type replicaSummary struct {
 	replicas int
 	// splitStore says that several replicas run and do not share one store.
 	splitStore bool
-	// splitStoreEnds is set while split only lingers.
+	// splitStoreEnds is when splitStore will be cleared. It is set only during splitStoreLinger.
 	splitStoreEnds time.Time
-	uses           map[types.UID]use
+	// uses holds the latest use of each publisher on any replica.
+	uses map[types.UID]use
 }
 
-// summariseReplicas reads the Leases. It judges a replica's silence against the latest heartbeat of any, not
-// against the clock, so that an outage of the API server does not make all of them absent.
+// summariseReplicas reads the Leases. A replica is absent if its heartbeat is absentAfter older than the
+// newest of all. Comparing with the clock instead would make every replica absent whenever the API server
+// is down.
 func summariseReplicas(last replicaSummary, leases []coordinationv1.Lease, now time.Time) replicaSummary {
 	var latest time.Time
 	for i := range leases {

@@ -58,8 +58,8 @@ func (r *reporter) setUp(ctx context.Context, mgr manager.Manager) error {
 		return err
 	}
 	start := func(ctx context.Context, queue workqueue.TypedRateLimitingInterface[policy.Ref]) error {
-		// A new spec comes through the feed. These are for a status that someone else wrote, and for
-		// a write of ours that lost to another change.
+		// Changes to a spec arrive through the feed. This handler catches the other updates: someone else
+		// overwrote the status, or our own write failed on a conflict and must be repeated.
 		sameSpec := toolscache.ResourceEventHandlerFuncs{UpdateFunc: func(_, item any) {
 			if object, ok := item.(client.Object); ok && r.view.Load().covers(object) {
 				queue.Add(cluster.RefOf(object))
@@ -103,7 +103,9 @@ func (r *reporter) follow(ctx context.Context, queue workqueue.TypedRateLimiting
 	}
 }
 
-// enqueue lets an edit's own status pass those of the many publishers that it, or a new leader, affects.
+// enqueue queues objects for a status write. When many change at once, the publishers among them get a low
+// priority. So after an edit to an Upstream that affects 10,000 publishers, the Upstream's own status is
+// written first, and so is that of any rule edited meanwhile.
 func enqueue(queue workqueue.TypedRateLimitingInterface[policy.Ref], refs []policy.Ref) {
 	ranked, ranks := queue.(priorityqueue.PriorityQueue[policy.Ref])
 	for _, ref := range refs {
@@ -129,7 +131,9 @@ func (r *reporter) Reconcile(ctx context.Context, ref policy.Ref) (reconcile.Res
 
 	writeCtx, cancel := context.WithTimeout(v.term, writeTimeout)
 	defer cancel()
-	// The lock keeps a stale cache, or a deposed leader, from writing an old verdict or a second Event.
+	// The patch carries the resourceVersion that was read, and fails if the object has changed since. So a
+	// stale cache, or a former leader, can write neither an old verdict nor a second Event:
+	// https://github.com/kubernetes/community/blob/ef59b1b88fcf/contributors/devel/sig-architecture/api-conventions.md#concurrency-control-and-consistency
 	if err := r.client.Status().Patch(writeCtx, wanted, client.MergeFromWithOptions(current, client.MergeFromWithOptimisticLock{})); err != nil {
 		if apierrors.IsConflict(err) || v.term.Err() != nil {
 			return reconcile.Result{}, nil

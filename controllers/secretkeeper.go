@@ -20,18 +20,21 @@ const (
 	keepRetryInterval = time.Second
 )
 
-// SecretKeeper says what a Secret of the operator's own is to hold, and takes it into use.
+// SecretKeeper describes a Secret that the operator makes for itself: what to store in it, and what to do
+// with what is stored.
 type SecretKeeper struct {
 	// Update returns what the Secret should hold now. data is nil if there is no Secret yet.
 	Update func(data map[string][]byte, now time.Time) (map[string][]byte, error)
-	// Load is given what the Secret holds, unless that is nothing: at first and whenever that changes.
+	// Load is called with the data of the Secret when it is first read, and whenever it changes. It is not
+	// called for an empty Secret.
 	Load func(data map[string][]byte) error
 	// NoNamespace, if set, is called when the Secret cannot be made because its namespace is missing.
 	NoNamespace func() error
 }
 
-// KeepSecret makes every replica keep a Secret in the operator's namespace. They need no leader:
-// of two that write at once the API server refuses one, and all load only what was stored.
+// KeepSecret makes this replica create and update a Secret in the operator's namespace. Every replica does
+// so, with no leader: if two write at once the API server refuses one, and each replica uses only what it
+// reads back.
 func (o *Operator) KeepSecret(ctx context.Context, name string, keeper SecretKeeper) error {
 	changed := newSignal()
 	if _, err := listen(ctx, o.Manager.GetCache(), &corev1.Secret{}, changed.onAnyEvent()); err != nil {

@@ -24,7 +24,8 @@ func (o *Operator) KeepSessionKeys(ctx context.Context, secret string, period ti
 			return withSessionKeys(data, now, period)
 		},
 		Load: func(data map[string][]byte) error { return load(data[session.KeysName]) },
-		// Run by hand against a new cluster, the operator serves with keys of its own for the time being.
+		// Someone who tries the operator on a new cluster may not have made its namespace yet. Until it exists,
+		// sessions are signed with keys that live only in this process.
 		NoNamespace: sync.OnceValue(func() error {
 			stored, err := session.Generate(time.Now())
 			if err != nil {
@@ -35,7 +36,8 @@ func (o *Operator) KeepSessionKeys(ctx context.Context, secret string, period ti
 	})
 }
 
-// withSessionKeys fills only an empty Secret. One with other data may be an upstream's credential.
+// withSessionKeys returns the Secret's data with its keys made or rotated. It makes keys only in an empty
+// Secret: if the flag names an upstream's credential by mistake, that must not be overwritten.
 func withSessionKeys(data map[string][]byte, now time.Time, period time.Duration) (map[string][]byte, error) {
 	if len(data) == 0 {
 		stored, err := session.Generate(now)

@@ -26,14 +26,17 @@ const (
 	maxShownProblems = 10
 )
 
-// waitingReasons lists the reasons that go away when another object, or a part of one, arrives. GitOps
-// tools apply in any order, and keep waiting on Reconciling where they give up on Stalled.
+// waitingReasons lists the findings that go away when a missing object, or a part of one, arrives. They are
+// reported as Reconciling and not as Stalled, because GitOps tools apply objects in any order, wait on
+// Reconciling, and give up on Stalled:
+// https://github.com/kubernetes-sigs/cli-utils/blob/92479470d8f0/pkg/kstatus/README.md
 var waitingReasons = []policy.Reason{
 	policy.ReasonProviderNotFound, policy.ReasonUpstreamNotFound, policy.ReasonGuardNotFound,
 	policy.ReasonSecretNotFound, policy.ReasonDomainNotFound, policy.ReasonRoleNotFound,
 }
 
-// setStatus makes an object's status say what the findings do. The gravest must come first.
+// setStatus turns an object's findings, which must come gravest first, into its conditions and warnings:
+// https://github.com/kubernetes/community/blob/ef59b1b88fcf/contributors/devel/sig-architecture/api-conventions.md#typical-status-properties
 func setStatus(object client.Object, findings []policy.Finding) {
 	var stalling, waiting, warnings []policy.Finding
 	for _, finding := range findings {
@@ -55,7 +58,8 @@ func setStatus(object client.Object, findings []policy.Finding) {
 		ready.Status, ready.Reason = metav1.ConditionFalse, string(problems[0].Reason)
 		ready.Message = strings.Join(policy.Lines(problems, maxShownProblems), "\n")
 	} else if publisher, ok := object.(*v1alpha1.TrustedPublisher); ok && publisher.Spec.Suspend {
-		// It does what its spec says. Were it not Ready, helm --wait would roll a suspension back.
+		// A suspended rule is Ready, since it does what its spec says. Otherwise helm --wait would fail, and
+		// could roll the suspension back.
 		ready.Reason, ready.Message = reasonSuspended, "grants nothing while spec.suspend is true"
 	}
 
@@ -66,7 +70,8 @@ func setStatus(object client.Object, findings []policy.Finding) {
 	setWhileTrue(status, v1alpha1.ReconcilingCondition, len(stalling) == 0 && len(waiting) > 0, ready)
 }
 
-// setWhileTrue keeps a condition that, as kstatus has it, is present only while true.
+// setWhileTrue sets a condition, with the reason and message of like, or removes it. kstatus expects
+// Stalled and Reconciling to be absent when all is well, and not False.
 func setWhileTrue(status *v1alpha1.Status, kind string, holds bool, like metav1.Condition) {
 	if !holds {
 		meta.RemoveStatusCondition(&status.Conditions, kind)
@@ -76,7 +81,8 @@ func setWhileTrue(status *v1alpha1.Status, kind string, holds bool, like metav1.
 	meta.SetStatusCondition(&status.Conditions, like)
 }
 
-// storeFindings warns of the settings that hold only on each replica by itself while the store is not shared.
+// storeFindings warns of the settings that need a shared store. It is called when several replicas each
+// have their own, so that each enforces those settings alone.
 func storeFindings(object client.Object, index *policy.Index) []policy.Finding {
 	var findings []policy.Finding
 	warn := func(applies bool, field, effect string) {

@@ -66,7 +66,8 @@ func (v *view) changedSince(last *view) []policy.Ref {
 	return refs
 }
 
-// sameVerdict relies on the compiler passing an unaffected publisher from one index to the next.
+// sameVerdict reports whether an object's findings are the same in two snapshots. For a publisher it
+// compares pointers: the compiler reuses the same *Publisher when nothing that affects it has changed.
 func sameVerdict(ref policy.Ref, was, is *Snapshot) bool {
 	if was.Objects[ref] != is.Objects[ref] {
 		return false

@@ -17,8 +17,8 @@ import (
 
 const (
 	reconnectInterval = 500 * time.Millisecond
-	// shortestRealWatch tells a watch that worked from one that ended at once, with an error or a
-	// timeout that client-go presents as an empty watch.
+	// shortestRealWatch is how long a watch must last to count as having worked. client-go reports some errors
+	// and timeouts as a watch that opens and ends at once, and those must not reset the staleness.
 	shortestRealWatch = time.Second
 )
 
@@ -26,6 +26,7 @@ const (
 //
 // It also reconnects them. Left alone an informer backs off for up to a minute, and a rule deleted
 // just after an outage would go on granting for that long.
+// The back-off is in https://github.com/kubernetes/client-go/blob/v0.37.2/tools/cache/reflector.go
 type watches struct {
 	log *slog.Logger
 
@@ -103,8 +104,9 @@ func (w *watches) connect(ctx context.Context, source toolscache.WatcherWithCont
 	}
 }
 
-// isTransient reports whether the same request may succeed later. The informer answers any other error
-// with a different request. An API server that has just started says 403 and 404 for a moment.
+// isTransient reports whether the same watch request may succeed later. 401, 403 and 404 count, because an
+// API server that has just started gives them for a moment. Any other error goes back to the informer,
+// which must change its request: after "resource version too old", for example, it lists again.
 func isTransient(err error) bool {
 	return apierrors.ReasonForError(err) == metav1.StatusReasonUnknown ||
 		apierrors.IsServiceUnavailable(err) || apierrors.IsTooManyRequests(err) ||
@@ -130,7 +132,8 @@ func (w *watches) disconnect(state *watchState) {
 	state.connectedAt = time.Time{}
 }
 
-// trackedWatch relies on an informer stopping every watch that ends.
+// trackedWatch notices the end of a watch. Hooking Stop is enough, as an informer stops every watch that
+// ends.
 type trackedWatch struct {
 	watch.Interface
 	ended func()

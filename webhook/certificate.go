@@ -51,6 +51,7 @@ func addOwnCertificate(ctx context.Context, operator *controllers.Operator, opti
 // withoutMountCheck leaves out the part of cert-controller that waits for the Secret to be mounted
 // and stops the process if it is not. Its controller does the rest: it issues, renews and injects
 // on every change, and on each resync, about every ten hours.
+// https://github.com/open-policy-agent/cert-controller/blob/v0.16.0/pkg/rotator/rotator.go
 type withoutMountCheck struct{ manager.Manager }
 
 func (m withoutMountCheck) Add(runnable manager.Runnable) error {

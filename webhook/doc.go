@@ -1,5 +1,10 @@
-// Package webhook is the validating admission webhook. It has no rules of its own: it compiles the
-// object that is being written beside the cluster's others, and reports what the compiler finds.
+// Package webhook is the validating admission webhook. It has no rules of its own: it compiles the object
+// that is being written beside the cluster's others, and reports what the compiler finds. It is wired up by
+// the postern command, and is no API for other programs.
+//
+// It is off the path of a request: postern operator serves it, and only the API server calls it, as
+// described in
+// https://github.com/kubernetes/website/blob/257794c94ac3/content/en/docs/reference/access-authn-authz/extensible-admission-controllers.md
 package webhook
 
 // +kubebuilder:webhookconfiguration:mutating=false,name=postern

@@ -23,10 +23,11 @@ import (
 // liveReadTimeout leaves time to answer from the snapshot before the API server gives up on us.
 const liveReadTimeout = 3 * time.Second
 
-// review returns what the compiler would find in an object, were it stored.
+// review returns what the compiler would find in an object, if it were stored.
 //
-// One kubectl apply writes objects faster than a watch may bring them, so those that can turn the
-// verdict are read from the API server. If that fails the snapshot's do: the index checks again.
+// One kubectl apply may write a provider and then its rule before the watch has delivered the provider. So
+// the objects that could change the verdict are read from the API server itself. If that read fails, the
+// snapshot is used. That is safe, because the object is compiled again before it grants anything.
 func (v *validator) review(ctx context.Context, snapshot *controllers.Snapshot, object client.Object) []policy.Finding {
 	ctx, cancel := context.WithTimeout(ctx, liveReadTimeout)
 	defer cancel()
@@ -41,7 +42,7 @@ func (v *validator) review(ctx context.Context, snapshot *controllers.Snapshot, 
 		v.refreshKind(ctx, relevant, ref.Kind, &v1alpha1.UpstreamList{})
 	case *v1alpha1.TrustedPublisher:
 		relevant[ref] = object
-		// Findings come gravest first. Most rules have none that is grave, and cost no read.
+		// Most rules have at most warnings, and need no read from the API server. Findings come gravest first.
 		if findings := compile().FindingsFor(ref); len(findings) == 0 || findings[0].Severity == policy.Warning {
 			return findings
 		}
@@ -66,7 +67,7 @@ func relevantObjects(snapshot *controllers.Snapshot, subject policy.Ref) cluster
 			siblings[ref] = object
 		}
 	}
-	// The rules of a namespace bear on each other only by their number.
+	// The other rules of the namespace matter only if this one could exceed the limit on their number.
 	if len(siblings) >= cmp.Or(snapshot.Options.MaxRulesPerNamespace, policy.DefaultMaxRulesPerNamespace) {
 		maps.Copy(relevant, siblings)
 	}
@@ -79,7 +80,7 @@ func (v *validator) refreshKind(ctx context.Context, relevant cluster.Objects, k
 		return
 	}
 	maps.DeleteFunc(relevant, func(ref policy.Ref, _ client.Object) bool { return ref.Kind == kind })
-	_ = meta.EachListItem(list, func(item runtime.Object) error { // Fails only if this does.
+	_ = meta.EachListItem(list, func(item runtime.Object) error { // It fails only if this function does.
 		if object, ok := item.(client.Object); ok {
 			addAsWatched(relevant, object)
 		}
@@ -99,7 +100,8 @@ func (v *validator) refreshReferents(ctx context.Context, relevant cluster.Objec
 	}
 }
 
-// addAsWatched adds an object as the feed would.
+// addAsWatched adds an object as the feed would: not if it is being deleted, and with its null claims
+// restored.
 func addAsWatched(relevant cluster.Objects, object client.Object) {
 	if object.GetDeletionTimestamp() == nil {
 		cluster.RestoreNullClaims(object)
@@ -107,15 +109,17 @@ func addAsWatched(relevant cluster.Objects, object client.Object) {
 	}
 }
 
-// conflictsCaused finds what an edit takes from a younger object. The older one wins a conflict,
-// so its own findings would not show that.
+// conflictsCaused finds the conflicts that an edit would cause in other objects. Say an old provider is
+// edited to have the issuer of a newer one. The older object wins, so it has no finding itself and the
+// newer one breaks. That is reported here as a fault of the edit.
 func conflictsCaused(before, after *policy.Index, subject policy.Ref) []policy.Finding {
 	var caused []policy.Finding
 	for _, f := range after.Findings() {
 		if f.Reason != policy.ReasonConflict || f.Ref.Kind != subject.Kind || f.Ref == subject || slices.Contains(before.FindingsFor(f.Ref), f) {
 			continue
 		}
-		// A conflict that only passes from one holder to another is not this edit's doing.
+		// Count only a conflict with the edited object. One that was lost to it before, and is now lost to a
+		// third object, is not new.
 		if strings.Contains(f.Message, subject.String()+" ") {
 			f.Ref, f.Message = subject, fmt.Sprintf("would break %s: %s", f.Ref, f.Message)
 			caused = append(caused, f)

@@ -49,7 +49,8 @@ func (v *validator) Handle(ctx context.Context, request admission.Request) admis
 		return admission.Errored(http.StatusServiceUnavailable, errors.New("this replica has not read the cluster's rules yet; try again"))
 	}
 	if request.Operation == admissionv1.Create {
-		// Timestamps count in seconds. With none, the newcomer loses a conflict even within one.
+		// The older object wins a conflict, but timestamps count whole seconds and could tie. The compiler takes
+		// an object with no timestamp as the youngest.
 		object.SetCreationTimestamp(metav1.Time{})
 	}
 	cluster.RestoreNullClaims(object)
@@ -99,7 +100,9 @@ func respond(ref policy.Ref, findings []policy.Finding) admission.Response {
 		return admission.Allowed("").WithWarnings(warnings...)
 	}
 
-	// kubectl prints the causes, and Flux, Helm and Argo CD the message.
+	// The faults are given twice, since kubectl prints the causes, while Flux, Helm and Argo CD print the
+	// message:
+	// https://github.com/kubernetes/community/blob/ef59b1b88fcf/contributors/devel/sig-architecture/api-conventions.md#response-status-kind
 	details := &metav1.StatusDetails{Group: v1alpha1.GroupVersion.Group, Kind: ref.Kind, Name: ref.Name}
 	for _, fault := range faults[:min(len(faults), maxCauses)] {
 		details.Causes = append(details.Causes, metav1.StatusCause{

@@ -1,5 +1,8 @@
-// Package crd embeds the generated CustomResourceDefinitions, so that manifests in files are held
-// to the schema that the API server applies.
+// Package crd embeds the generated CustomResourceDefinitions, so that manifests in files are held to the
+// schema that the API server applies. It is built into the postern command, and is no API for other
+// programs.
+//
+// It is off the path of a request: internal/source/manifest calls it when it first reads a file.
 package crd
 
 import (
