@@ -15,7 +15,8 @@ type compiler struct {
 	options  Options
 	index    *Index
 	previous *Index
-	// steady says of each provider and upstream whether publishers would compile against it as before.
+	// steady says of each provider and upstream whether it is unchanged, as far as publishers can tell, since
+	// the previous index. A publisher is reused only if all that it refers to is steady.
 	steady       map[Ref]bool
 	requirements map[requirementKey]Requirement
 }
@@ -72,7 +73,8 @@ func (c *compiler) finish(r *report) (broken bool) {
 	return r.broken()
 }
 
-// holders hands out things that only one object may have. Objects must ask from the oldest on.
+// holders hands out things that only one object may have, such as an issuer or a host. The first to ask
+// wins, so callers must go through the objects oldest first.
 type holders struct {
 	bothLose bool
 	held     map[string]*report

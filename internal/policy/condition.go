@@ -24,9 +24,11 @@ const (
 	maxRegexpSize      = 2000
 )
 
-// These build their result before CEL can charge for it, so one call could exhaust memory.
+// unboundedFunctions are refused. CEL counts their cost only after they have built their result, so one
+// call could exhaust memory before the cost limit stopped it.
 var unboundedFunctions = []string{"replace", "format", "join"}
 
+// conditionEnv is the CEL that a condition may use: https://github.com/google/cel-spec
 var conditionEnv = sync.OnceValues(func() (*cel.Env, error) {
 	return cel.NewEnv(
 		cel.Variable("claims", cel.MapType(cel.StringType, cel.DynType)),
@@ -117,7 +119,7 @@ func (c *condition) check(set *claims.Set, left *budget) Outcome {
 	}
 	tree := set.Tree()
 	if tree == nil {
-		// With no claims to see, a condition that one is absent would hold.
+		// The claims could not be decoded. Evaluating with none would make !has(claims.x) true.
 		return ConditionFalse
 	}
 	result, details, err := c.program.Eval(map[string]any{"claims": tree})

@@ -13,15 +13,16 @@ type Target struct {
 	// Name is as the request has it; Decide normalises it.
 	Name   string
 	Action string
-	// Version is the version or tag written. A grant that limits versions refuses a write without one.
+	// Version is the version or tag that is written. A grant that limits versions refuses a write without one.
 	Version string
 	// AnyVersion marks a write that sets no version by itself, such as a blob, or a check made before the version is known.
 	AnyVersion bool
-	// Alias is another way in which a grant may point at the object, as the ecosystem spells it.
+	// Alias is a second name by which a grant may point at the object, such as a Pulp repository's PRN.
 	Alias string
 	// Unguarded marks a read that is no download, which grants alone decide.
 	Unguarded bool
-	// ClaimedBy is the domain that the upstream showed to own a name that no domain lists.
+	// ClaimedBy is for a name that no domain lists. It is the domain with claimUnownedNames that the name
+	// belongs to, as the protocol found by asking the upstream.
 	ClaimedBy *Domain
 }
 
@@ -37,14 +38,16 @@ type Decision struct {
 	Publishers []*Publisher
 	// Guard is the guard that admitted a download.
 	Guard *Guard
-	// Claimable, beside a denial, lists the domains that would allow the request if the name were theirs.
+	// Claimable comes with a denial of a name that no domain lists. It holds the domains that would allow the
+	// request if the name were theirs. The protocol may then ask the upstream whose it is, and decide again
+	// with Target.ClaimedBy.
 	Claimable []*Domain
 }
 
 // Allowed reports whether the request may go ahead.
 func (d Decision) Allowed() bool { return d.Denial == nil }
 
-// unexplained stands in where only the verdict is needed.
+// unexplained is the denial of Allows, which does not spend time on wording one.
 var unexplained = denial.New(denial.NotGranted, "not granted")
 
 // question is a target with its name resolved.
@@ -101,7 +104,8 @@ func (p *Principal) decide(q *question, explain bool) Decision {
 	return d
 }
 
-// judge fills in what allows the request. If nothing does, it may name what stood in the way.
+// judge records in d the publishers, and the guard, that allow the request. If it records none, the request
+// is denied, and obstacle may say why.
 func (p *Principal) judge(q *question, d *Decision) (obstacle string) {
 	entry, lookalike := q.guard()
 	switch {
@@ -152,7 +156,9 @@ func (p *Principal) grantingEveryAction(q question, actions []string) []*Publish
 	return holders
 }
 
-// guard returns the first of the domain's guards that fits a download, or nil.
+// guard returns the first of the domain's guards that fits a download, or nil. lookalike is true if the
+// name differs from a guarded one only in letter case: a server that ignores case would serve the guarded
+// "secret" to a request for "Secret".
 func (q *question) guard() (entry *DomainGuard, lookalike bool) {
 	if q.domain == nil || q.Unguarded || len(q.domain.Guards) == 0 || !q.upstream.IsDownload(q.Action) {
 		return nil, false
@@ -183,6 +189,7 @@ func (p *Principal) granting(q *question) []*Publisher {
 	return granting
 }
 
+// concerns reports whether a grant is about the question's upstream and name, whatever actions it gives.
 func (p *Principal) concerns(g *Grant, q *question) bool {
 	return g.upstream == q.upstream.Name && g.covers(q.upstream, q.domain, q.name, q.Alias, p.Claims)
 }

@@ -22,7 +22,7 @@ type Domain struct {
 	Names []glob.Pattern
 	// ParentUUID is in lower case.
 	ParentUUID string
-	// Ceiling is nil if there is none.
+	// Ceiling is allowedActions: no grant gives more in this domain. It is nil if there is no such limit.
 	Ceiling Actions
 	Guards  []DomainGuard
 
@@ -44,11 +44,15 @@ type DomainGuard struct {
 	Guard *Guard
 	// Names is empty for the whole domain.
 	Names []glob.Pattern
-	// keys is Names over ownership keys.
+	// keys is Names as ownership keys (see footprint), to recognise a guarded name in another letter case.
 	keys []glob.Pattern
 }
 
-// footprint is ownership keys that a domain takes from everyone else.
+// footprint is what one of a domain's names takes away from every other domain.
+//
+// It is a pattern over ownership keys. A name's key is the form in which the upstream server compares it,
+// such as lower case. So a domain with "widget" may also take "Widget" and, where names are folders,
+// "widget/**". Those further names are reserved: nobody may use them, not even the domain.
 type footprint struct {
 	keys   glob.Pattern
 	domain *Domain
@@ -57,8 +61,9 @@ type footprint struct {
 	at   int
 }
 
-// Owner returns the domain that holds a name, as the ecosystem spells it, or nil. A reserved name is
-// not among the domain's names, but so near to one that nobody may have it.
+// Owner returns the domain that holds a name, or nil. The name must be as the ecosystem spells it. reserved
+// is true if the name is not among the domain's names but lies in their footprint, so that nobody may use
+// it.
 func (u *Upstream) Owner(name string) (domain *Domain, reserved bool) {
 	key := u.Ecosystem.OwnershipKey(name)
 	for near := range u.owners.Near(key) {
@@ -75,8 +80,8 @@ func (u *Upstream) Owner(name string) (domain *Domain, reserved bool) {
 	return domain, reserved
 }
 
-// Permits reports whether a namespace's grants can hold an action in a domain, nil standing for
-// the names that no domain has.
+// Permits reports whether a namespace's grants can hold an action in a domain. A nil domain means the names
+// that no domain has.
 func (u *Upstream) Permits(namespace string, domain *Domain, action string) bool {
 	switch {
 	case domain == nil:
@@ -217,7 +222,9 @@ func (c *compiler) compileDomainGuard(r *report, field string, u *Upstream, d *D
 	return entry
 }
 
-// checkOverlaps relies on footprints being prefixes: of two that meet, one starts with the other.
+// checkOverlaps reports names that two domains share. A footprint is exact or a prefix, so two can overlap
+// only if one starts with the other, as "acme/**" and "acme/web/*" do. Looking each one up in the table of
+// owners therefore finds every pair, without comparing all with all.
 func (u *Upstream) checkOverlaps(r *report, footprints []footprint) {
 	const maxReported = 20
 	reported := map[[2]*Domain]bool{}

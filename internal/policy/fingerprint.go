@@ -5,11 +5,17 @@ import (
 	"encoding/binary"
 )
 
-// RuleFingerprint stands for one object as it was when a token matched it. A session records fingerprints, and
-// loses each as soon as no object has it any more. Its size keeps sessions small; finding a rule
-// with the fingerprint of another's would take 2^96 tries.
+// RuleFingerprint is a hash of the parts of a rule, provider or guard that decide which tokens match it.
+//
+// A session does not carry the CI token. It carries the fingerprints of what the token matched, and each
+// request looks them up in the current index. If the rule was deleted, or its claims were edited, the
+// fingerprint is no longer found and the session has lost that rule.
+//
+// Twelve bytes keep sessions small. Writing a rule with the fingerprint of another would still take 2^96
+// tries. Sessions outlive an upgrade, so what is hashed must not change between releases.
 type RuleFingerprint [12]byte
 
+// fingerprintOf hashes each part after its length, so that ("ab", "c") and ("a", "bc") differ.
 func fingerprintOf(parts ...string) RuleFingerprint {
 	var buffer [512]byte
 	text := buffer[:0]

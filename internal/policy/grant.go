@@ -11,20 +11,22 @@ import (
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
-// Grant is a compiled grant. What it says is still to be cut to the namespace's domains: see Upstream.Permits.
+// Grant is a compiled grant. It may name more than its namespace owns: [Upstream.Permits] limits it at each
+// decision.
 type Grant struct {
 	// At is the grant's place in the spec.
 	At      int
 	Spec    *v1alpha1.Grant
 	Actions Actions
-	// Names, Templates and Aliases share out Spec.Names.
+	// Each entry of Spec.Names is in one of Names, Templates and Aliases.
 	Names     []glob.Pattern
 	Templates []Template
 	Aliases   []string
 	// Versions is empty for all.
 	Versions []glob.Pattern
 
-	// These repeat Spec, so that a decision need not fetch it from memory.
+	// These are copies from Spec. A decision reads them for every candidate grant, and following the pointer
+	// would often miss the processor's cache.
 	upstream, domain string
 	global           bool
 }
@@ -47,7 +49,8 @@ func (g *Grant) covers(u *Upstream, domain *Domain, name, alias string, set *cla
 	return false
 }
 
-// holds reports whether the grant gives an action in a domain, by itself or through the baseline.
+// holds reports whether the grant gives an action in a domain. A grant that gives anything there also gives
+// the upstream's baselineActions.
 func (g *Grant) holds(u *Upstream, namespace string, domain *Domain, action string) bool {
 	if !u.Permits(namespace, domain, action) {
 		return false
@@ -120,7 +123,8 @@ func checkGrantShape(r *report, field string, spec *v1alpha1.Grant) bool {
 
 func (g *Grant) compileActions(r *report, field string, u *Upstream) {
 	if g.Spec.Role == "" {
-		// An HTTP upstream may gain an action later. No other can.
+		// An HTTP upstream's actions come from its routes, so an unknown one may be added later. Other types have
+		// a fixed list, so there it is an error.
 		severity := Error
 		if u.Type == v1alpha1.TypeHTTP {
 			severity = Unmet

@@ -13,7 +13,7 @@ type grantLinter struct {
 	*report
 	upstream  *Upstream
 	namespace string
-	// domains holds nil for the names that no domain has.
+	// domains lists the domains that the grant touches. A nil entry means the names that no domain has.
 	domains []*Domain
 }
 
@@ -38,7 +38,8 @@ func (l *grantLinter) domain(field, name string) {
 	}
 }
 
-// names follows one of a grant's names. Unless it is exact, pattern is only the most that it could be.
+// names checks one of a grant's names. For a template or an alias, exact is false and pattern is only the
+// most that it could match, so there is no warning if that reaches outside the namespace's domains.
 func (l *grantLinter) names(field string, at int, text string, pattern glob.Pattern, exact bool) {
 	u := l.upstream
 	if u.IsAdmin(l.namespace) {
@@ -72,7 +73,7 @@ func (l *grantLinter) names(field string, at int, text string, pattern glob.Patt
 	}
 }
 
-// advice shows the namespace what it has, and nothing of the others.
+// advice lists the namespace's own domains. It must not show those of other teams.
 func (l *grantLinter) advice() string {
 	const shown = 5
 	var own []string

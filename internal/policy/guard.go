@@ -110,14 +110,16 @@ func (c *compiler) provider(r *report, field, name string) *Provider {
 // Username returns what a guard's users are compared with; empty if the token has none.
 func (p *Provider) Username(set *claims.Set) string {
 	claim := cmp.Or(p.Spec.UsernameClaim, "sub")
+	// Anyone can enter any address at some issuers, so only a verified one counts:
+	// https://openid.net/specs/openid-connect-core-1_0.html#StandardClaims
 	if claim == "email" && set.Text("email_verified") != "true" {
 		return ""
 	}
 	return set.Text(claim)
 }
 
-// admits reports whether a token names one of the readers. No guard can add triggers, so only the
-// profile's own count.
+// admits reports whether a token names one of the readers. A guard has no additionalTriggers, so a job must
+// have been started by one of the profile's trusted triggers.
 func (s *readers) admits(p *Provider, set *claims.Set) bool {
 	if !triggerTrusted(p.Profile, nil, set) {
 		return false

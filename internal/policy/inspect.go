@@ -9,8 +9,9 @@ import (
 // Required returns the compiled requiredClaims.
 func (p *Provider) Required() []Requirement { return p.required }
 
-// Competes reports whether the rule is tried at all. Under FirstMatch it then takes the tokens that
-// it matches from the rules below it, even if it is broken, suspended or expired.
+// Competes reports whether the rule's provider works and admits its namespace. Under FirstMatch such a rule
+// keeps the tokens that it matches from the rules below it, even if it is broken, suspended or expired.
+// Otherwise suspending a narrow rule would hand its jobs to a broader one.
 func (p *Publisher) Competes() bool { return p.eligible }
 
 // Precedence orders publishers by namespace, and then as FirstMatch tries them.

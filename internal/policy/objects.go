@@ -1,6 +1,3 @@
-// Package policy compiles objects into an immutable index, and decides requests against it.
-// It does no I/O. The controllers, the webhook, file mode and the offline commands all call Compile,
-// so they cannot disagree.
 package policy
 
 import (
@@ -59,13 +56,15 @@ type Secret map[string][]byte
 type Options struct {
 	// Now is when expiry is judged for findings. Default: the present.
 	Now time.Time
-	// Files makes both sides of a conflict deny, as objects from files have no age.
+	// Files says that the objects come from files. The older object wins a conflict in a cluster, but files
+	// have no age, so both sides deny.
 	Files bool
 	// SkipSecrets leaves credentials out, for commands that only review rules.
 	SkipSecrets bool
 	// MaxRulesPerNamespace defaults to DefaultMaxRulesPerNamespace.
 	MaxRulesPerNamespace int
-	// Previous lends the rules that did not change. It alters the time taken, never the result.
+	// Previous is the last index, from which unchanged rules are reused. That saves time, and never changes
+	// the result.
 	Previous *Index
 }
 

@@ -13,7 +13,7 @@ type Outcome uint8
 // The outcomes.
 const (
 	Matched Outcome = iota
-	// OtherOwner is a miss on an anchor: the caller must learn nothing of the rule.
+	// OtherOwner means that an anchor did not match. The rule is someone else's, so no denial may mention it.
 	OtherOwner
 	ClaimDiffers
 	ConditionFalse

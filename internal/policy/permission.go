@@ -7,7 +7,8 @@ import (
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
-// Permission is what one grant gives in one domain. It describes; only Decide decides.
+// Permission is what one grant gives in one domain, as whoami shows it. It may overstate: to check one
+// name, call [Principal.Decide].
 type Permission struct {
 	Publisher *Publisher
 	Grant     *Grant

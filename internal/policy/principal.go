@@ -28,7 +28,8 @@ type Principal struct {
 	fingerprints map[RuleFingerprint]bool
 	scopes       []compiledScope
 	excluded     func(*Publisher) bool
-	leftOut      []string
+	// leftOut is SessionState.LeftOut.
+	leftOut []string
 }
 
 // group is one namespace's candidate rules. They are tried only when a request concerns that
@@ -63,6 +64,7 @@ func (x *Index) Identify(provider *Provider, verified *claims.Set) *Principal {
 			return p
 		}
 	}
+	// Each list is sorted by namespace. Cut it into one run for each namespace, and add the run to that group.
 	for list := range provider.rules.candidates(p.Claims) {
 		for len(list) > 0 {
 			end := sort.Search(len(list), func(i int) bool { return list[i].Namespace != list[0].Namespace })
@@ -70,7 +72,7 @@ func (x *Index) Identify(provider *Provider, verified *claims.Set) *Principal {
 			g.lists, g.size, list = append(g.lists, list[:end]), g.size+end, list[end:]
 		}
 	}
-	// Whoever asks only whether anything matches then stops at a cheap namespace.
+	// Smallest group first, so that a search for any matching rule tries the fewest.
 	slices.SortFunc(p.groups, func(a, b *group) int {
 		return cmp.Or(cmp.Compare(a.size, b.size), cmp.Compare(a.namespace, b.namespace))
 	})
@@ -115,6 +117,8 @@ func (p *Principal) Without(excluded func(*Publisher) bool) *Principal {
 	return &rest
 }
 
+// attempts tries a namespace's candidate rules in order, on first use, and remembers the outcomes. A
+// session's rules matched when it was issued, so they are not tried again.
 func (p *Principal) attempts(g *group) []attempt {
 	g.once.Do(func() {
 		candidates := g.lists[0]
@@ -131,7 +135,8 @@ func (p *Principal) attempts(g *group) []attempt {
 				outcome = Matched
 			case !settled:
 				outcome = publisher.try(p.Provider, p.Claims, &left)
-				// A rule that could not be judged might have won, so none below it may.
+				// Under FirstMatch, stop at a match. Stop too at a rule that ran out of budget: it might have matched,
+				// and then the rules below it must not count.
 				settled = p.Provider.FirstMatch() && (outcome == Matched || outcome == TooCostly)
 			}
 			if outcome != OtherOwner && outcome != Shadowed {
@@ -145,7 +150,7 @@ func (p *Principal) attempts(g *group) []attempt {
 	return g.tried
 }
 
-// publishers yields the live publishers that the caller matches, in the namespaces that matter.
+// publishers yields the active publishers that the caller matches, in the namespaces that matter.
 func (p *Principal) publishers(now time.Time, matters func(namespace string) bool) iter.Seq[*Publisher] {
 	return func(yield func(*Publisher) bool) {
 		for _, g := range p.groups {
@@ -161,7 +166,7 @@ func (p *Principal) publishers(now time.Time, matters func(namespace string) boo
 	}
 }
 
-// Publishers returns the live publishers that the caller matches, ordered by name.
+// Publishers returns the active publishers that the caller matches, ordered by name.
 func (p *Principal) Publishers(now time.Time) []*Publisher {
 	return slices.SortedFunc(p.publishers(now, nil), func(a, b *Publisher) int { return cmp.Compare(a.Key, b.Key) })
 }

@@ -19,6 +19,9 @@ import (
 // MaxClockSkew bounds a provider's clockSkew.
 const MaxClockSkew = 5 * time.Minute
 
+// asymmetricAlgorithms lists those that a provider may allow; the first is the default. With HS256 or none,
+// anyone who has the public keys could sign:
+// https://www.rfc-editor.org/rfc/rfc8725#section-2.1
 var asymmetricAlgorithms = []string{"RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "EdDSA"}
 
 // Provider is a compiled OIDCProvider.
@@ -35,7 +38,8 @@ type Provider struct {
 	Keys []jwks.Key
 	// RootCAs is nil for the system's.
 	RootCAs *x509.CertPool
-	// Trust changes whenever a setting does that decides which tokens count.
+	// Trust changes with any setting but allowedNamespaces. A session records it, so such a change ends the
+	// sessions of this provider.
 	Trust RuleFingerprint
 
 	required []Requirement

@@ -34,7 +34,8 @@ type Publisher struct {
 	fingerprint RuleFingerprint
 	// eligible says that the provider works and admits the namespace.
 	eligible bool
-	// These repeat the spec, so that a decision need not fetch the object from memory.
+	// These are copies from the spec. A decision reads them for every candidate rule, and following the
+	// pointer would often miss the processor's cache.
 	suspended, expires bool
 	additionalTriggers []string
 	findings           []Finding
@@ -108,7 +109,7 @@ func (c *compiler) excessPublishers() map[*v1alpha1.TrustedPublisher]bool {
 	return excess
 }
 
-// reusable reports whether compiling object would give was again.
+// reusable reports whether was, from the previous index, is what compiling object would give now.
 func (c *compiler) reusable(was *Publisher, object *v1alpha1.TrustedPublisher) bool {
 	if was == nil || was.Broken || !c.steady[Ref{Kind: v1alpha1.OIDCProviderKind, Name: object.Spec.Provider}] {
 		return false
@@ -215,7 +216,8 @@ func (p *Publisher) checkTriggers(r *report, issuer *profile.Profile) {
 	}
 }
 
-// computeFingerprint hashes all that decides which tokens the rule matches, and nothing of what it grants.
+// computeFingerprint hashes all that decides which tokens the rule matches. It leaves the grants out, so an
+// edit to them applies to running sessions without ending them.
 func (p *Publisher) computeFingerprint(provider *Provider) RuleFingerprint {
 	spec := &p.Object.Spec
 	parts := make([]string, 0, 32)

@@ -92,14 +92,17 @@ func (q *question) shortfallOf(publisher *Publisher, g *Grant) string {
 	}
 }
 
-// hints explains the rules that the token only just misses. They come from rules whose anchors it
-// satisfies and that would grant something here, so a stranger learns nothing.
+// hints explains the rules that the token only just misses, as in: ref is "refs/heads/dev", but
+// team/release wants "refs/heads/main". A rule is mentioned only if the token satisfies its anchors and it
+// would grant something here, so a stranger learns nothing.
 func (p *Principal) hints(q *question) (hints []string, onlyTrigger bool) {
 	var near []attempt
 	for _, g := range p.groups {
 		left := budget(ConditionCostLimit)
 		for _, a := range p.attempts(g) {
 			live := a.publisher.Active(q.now)
+			// A near miss is a rule that matches but is suspended or expired, or one that is active but does not
+			// match.
 			if (a.outcome == Matched) != live && !a.publisher.Broken && p.wouldGrant(a.publisher, q) && p.anchored(a, &left) {
 				near = append(near, a)
 			}
@@ -116,7 +119,8 @@ func (p *Principal) hints(q *question) (hints []string, onlyTrigger bool) {
 	return hints, slices.ContainsFunc(near, func(a attempt) bool { return a.outcome == TriggerUntrusted })
 }
 
-// anchored makes sure of the anchors where the budget ran out before they were all tried.
+// anchored reports whether the token satisfies the rule's anchors. Every outcome but TooCostly shows that
+// already. There the budget may have run out before the anchors were tried, so they are tried now.
 func (p *Principal) anchored(a attempt, left *budget) bool {
 	return a.outcome != TooCostly || !slices.ContainsFunc(a.publisher.Requirements, func(q Requirement) bool { return q.Anchor && !q.metWithin(p.Claims, left) })
 }

@@ -18,7 +18,8 @@ import (
 const (
 	maxClaims       = 32
 	maxAlternatives = 256
-	// The common values turn up early, and a larger table would cost more than it saves.
+	// maxSharedRequirements bounds the table through which rules share equal requirements. The common ones,
+	// such as ref: refs/heads/main, are met early, and a larger table would cost more than it saves.
 	maxSharedRequirements = 1024
 )
 
@@ -30,7 +31,7 @@ type Requirement struct {
 	IgnoreCase bool
 	// Anchor says that the claim is one of the profile's anchors.
 	Anchor bool
-	// pinsOwner says that every alternative names the owner.
+	// pinsOwner says that every alternative names the owner: "acme/*" does, and "*/widget" does not.
 	pinsOwner bool
 }
 

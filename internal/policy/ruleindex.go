@@ -10,11 +10,15 @@ import (
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
-// ruleIndex finds the publishers of one provider that a token might match. Each is filed under one
-// of its anchors, which a token must satisfy to match it or to be told why not.
+// ruleIndex finds the publishers of one provider that a token might match, without trying them all. Each is
+// filed under one of its anchors, such as repository = acme/widget, and a token's own repository is looked
+// up there. A rule that is not found has an anchor that the token misses, so it could give neither a match
+// nor a hint.
 type ruleIndex struct {
 	anchors []*anchorTable
-	// unanchored is tried for every token: a dedicated provider's rules, and broken ones that keep their place.
+	// unanchored holds the rules that have no anchor, and is tried for every token. A dedicated provider's
+	// rules need none. Any other such rule is broken, and is kept only under FirstMatch, where it still keeps
+	// tokens from the rules below it.
 	unanchored []*Publisher
 }
 

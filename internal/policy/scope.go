@@ -13,7 +13,8 @@ import (
 // Scope limits a session. A request must lie inside one of its entries, so an empty scope allows nothing.
 type Scope []ScopeEntry
 
-// ScopeEntry is some actions on some names of one upstream.
+// ScopeEntry is some actions on some names of one upstream. Its JSON is part of a session, hence the short
+// keys.
 type ScopeEntry struct {
 	Upstream string `json:"u"`
 	// Name is a pattern; empty for every name. Pass a literal name through glob.Escape.
@@ -26,6 +27,7 @@ const maxScopeEntries = 64
 
 // ParseScope reads entries of the form UPSTREAM or UPSTREAM:NAME:ACTION,ACTION, with spaces between.
 // NAME may hold colons. * stands for every action.
+// It is the scope parameter of a token exchange: https://www.rfc-editor.org/rfc/rfc8693#section-2.1
 func (x *Index) ParseScope(text string) (Scope, error) {
 	words := strings.Fields(text)
 	if len(words) > maxScopeEntries {
@@ -143,7 +145,8 @@ func (p *Principal) inScope(u *Upstream, action string, fits func(names glob.Pat
 
 func anyName(glob.Pattern) bool { return true }
 
-// Explain returns why the caller has nothing inside a scope's entry, or nil if it cannot tell.
+// Explain returns the denial that a request inside a scope's entry would get, to tell a caller why that
+// scope gives it nothing. It returns nil if it finds none.
 func (p *Principal) Explain(now time.Time, entry ScopeEntry) *denial.Denial {
 	u := p.index.Upstreams[entry.Upstream]
 	if u == nil {

@@ -26,7 +26,8 @@ type SessionState struct {
 	// Claims holds the key claims, for the audit log, and those that the grants' names use.
 	Claims map[string]string
 	Scopes []Scope
-	// LeftOut names a few publishers that matched, but that a limit kept out. It only words denials.
+	// LeftOut names a few publishers that matched, but that a rate limit or single use kept out of the
+	// session. It is used only to explain a denial.
 	LeftOut []string
 }
 
@@ -101,6 +102,8 @@ func (p *Principal) guardsInScope() []*Guard {
 // ReadsInScope reports whether the caller is a reader of a guard inside its scopes.
 func (p *Principal) ReadsInScope() bool { return slices.ContainsFunc(p.guardsInScope(), p.reads) }
 
+// guardFingerprints returns what a session must record of guards, since it will not have the token's
+// claims: the readers that the token is among, and the conditions that it meets.
 func (p *Principal) guardFingerprints() []RuleFingerprint {
 	// The guards that name the caller come first, in case there is no room for all.
 	var own, others []RuleFingerprint

@@ -10,7 +10,8 @@ import (
 
 // Template is a grant's name with ${claim} in it.
 type Template struct {
-	// Claims lists the claims in order. Pattern text stands before each, and after the last.
+	// Claims lists the claims in order, and texts the pattern text around them: "img/${repository}/*" has the
+	// claim repository and the texts "img/" and "/*".
 	Claims []string
 	texts  []string
 }
@@ -19,7 +20,8 @@ func parseTemplate(text string) (Template, error) {
 	var t Template
 	for {
 		before, rest, found := strings.Cut(text, "${")
-		// Each piece must parse alone, or a final backslash could undo the escaping of a claim.
+		// Each piece must be a valid pattern by itself. Otherwise a piece that ends in a backslash would join the
+		// backslash that escapes a * in the claim, and make that * a wildcard.
 		if _, err := glob.Parse(before); err != nil {
 			return t, err
 		}
@@ -40,7 +42,8 @@ func compileTemplate(u *Upstream, text string) (Template, glob.Pattern, error) {
 	if err != nil {
 		return t, glob.Pattern{}, err
 	}
-	// A word that every ecosystem accepts and leaves as it is.
+	// To check the template and normalise its text, put a word in place of each claim. Every ecosystem accepts
+	// this one and leaves it as it is.
 	const standIn = "xclaimx"
 	sample, err := u.Ecosystem.Parse(strings.Join(t.texts, standIn))
 	if err != nil {

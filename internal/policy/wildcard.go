@@ -8,7 +8,8 @@ import (
 )
 
 // GrantingEveryName returns the publishers with a grant that gives an action on every name that a pattern
-// matches, for what belongs to no single name. Guards and limits on versions play no part.
+// matches. It is for objects that have no name of their own, such as Pulp content that is in no repository.
+// Guards and limits on versions play no part.
 func (p *Principal) GrantingEveryName(now time.Time, u *Upstream, action string, names glob.Pattern) []*Publisher {
 	covers := func(pattern glob.Pattern) bool { return pattern.Covers(names) }
 	return p.grantingWhere(now, u, action, covers, func(held Permission) bool {
@@ -25,8 +26,9 @@ func (p *Principal) GrantingEveryName(now time.Time, u *Upstream, action string,
 	})
 }
 
-// HoldingSome returns the publishers that may give an action on a name that a pattern matches. It
-// may list one that gives none, so it must never be all that stands before a named object.
+// HoldingSome returns the publishers that may give an action on at least one name that a pattern matches.
+// It can list a publisher that in fact gives none. So access to a named object must also pass
+// [Principal.Decide].
 func (p *Principal) HoldingSome(now time.Time, u *Upstream, action string, names glob.Pattern) []*Publisher {
 	return p.grantingWhere(now, u, action, names.Intersects, func(held Permission) bool {
 		inDomain := held.Domain == nil || slices.ContainsFunc(held.Domain.Names, names.Intersects)

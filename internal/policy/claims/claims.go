@@ -1,4 +1,8 @@
-// Package claims reads a token's payload once, into the form that rules compare with.
+// Package claims reads a token's payload once, into the form that rules compare with:
+// https://www.rfc-editor.org/rfc/rfc7519#section-4
+//
+// On the path of a request, broker/identity calls [Parse], and policy then matches the [Set] against rules.
+// The rule commands use it for claims that a person supplies.
 package claims
 
 import (
@@ -82,6 +86,7 @@ var readers = sync.Pool{New: func() any { return new(reader) }}
 
 // Parse reads a JSON object. It refuses what two parsers could read differently: repeated names,
 // invalid UTF-8 and trailing data.
+// https://www.rfc-editor.org/rfc/rfc7493#section-2
 func Parse(payload []byte) (*Set, error) {
 	r := readers.Get().(*reader)
 	defer readers.Put(r)
@@ -184,7 +189,7 @@ func (s *Set) readNested(d *jsontext.Decoder, open jsontext.Kind) (Value, error)
 	return value, err
 }
 
-// Get returns a claim. The name is literal: dots and slashes lead nowhere.
+// Get returns a claim. The name is no path: "kubernetes.io" is one claim, and not the field io of another.
 func (s *Set) Get(name string) Value {
 	if s == nil {
 		return Value{}
@@ -225,5 +230,6 @@ func FromTexts(texts map[string]string) *Set {
 	return set
 }
 
-// Digest identifies a token by its signed content, however its parts were encoded.
+// Digest identifies a token for single use. It hashes the payload and not the whole JWT, because the
+// signature and the base64 can be rewritten without making the token invalid.
 func (s *Set) Digest() [sha256.Size]byte { return sha256.Sum256([]byte(s.payload)) }

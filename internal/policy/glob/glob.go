@@ -1,8 +1,11 @@
-// Package glob matches the patterns of rules: * within one /-separated part, ** across parts,
-// \* for a star and \\ for a backslash. A pattern must match the whole value.
+// Package glob matches the patterns of rules: * within one /-separated part, ** across parts, \* for a star
+// and \\ for a backslash. A pattern must match the whole value.
 //
-// Glob libraries give meaning to braces, brackets and question marks, which claims contain, and
-// cannot compare two patterns, which ownership needs.
+// Package policy parses patterns when it compiles, and matches claims and names with them on the path of
+// every request.
+//
+// No library is used, because glob libraries give meaning to braces, brackets and question marks, which
+// claims contain. Nor can they compare two patterns, which ownership needs.
 package glob
 
 import (

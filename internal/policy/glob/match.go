@@ -26,7 +26,11 @@ func MatchAny(patterns []Pattern, value string) bool {
 	return false
 }
 
-// matchCode follows every way through the pattern at once, so no input makes it backtrack.
+// matchCode matches without backtracking, so its time is at most len(code) × len(value) for any input.
+//
+// It reads the value byte by byte, and keeps every place in the pattern that the text so far can have
+// reached. For "*ab" after reading "aa", those are the end of "*" and the end of "*a". The value matches if
+// the end of the pattern is among them when all is read.
 func matchCode(code, value string) bool {
 	var small [64]bool
 	// reached[i] says that code[:i] can match what was read so far.
@@ -57,13 +61,15 @@ func matchCode(code, value string) bool {
 	return reached[len(code)]
 }
 
-// takes reports whether a wildcard can stand for c, which in Covers may be a wildcard itself.
+// takes reports whether a wildcard can stand for the byte c. Covers passes a pattern as the value, so c may
+// be a wildcard too: ** takes both kinds, and * takes only *.
 func takes(wildcard, c byte) bool {
 	return wildcard == globstar || (c != '/' && c != globstar)
 }
 
-// Covers reports whether p matches everything that other does. It never wrongly says yes, and may
-// say no for odd pairs that need a case analysis.
+// Covers reports whether p matches everything that other does, as "a/**" covers "a/*/b". It matches p
+// against the text of other, wildcards included. A yes is always right. A no can be wrong, for rare pairs
+// in which p would have to match in different ways for different values.
 func (p Pattern) Covers(other Pattern) bool { return p.Match(other.code) }
 
 // Intersects reports whether some value matches both patterns.
@@ -80,6 +86,11 @@ func (p Pattern) Intersects(other Pattern) bool {
 	}
 }
 
+// intersect reports whether one text can match both patterns, as "ab" matches "a*" and "*b".
+//
+// It fills a table of the pairs of places (i in a, j in b) that the same text can reach, one row for each
+// i. From a pair, one may skip a wildcard, let a wildcard take the other pattern's next byte, or pass an
+// equal byte in both. The patterns intersect if the two ends are reached.
 func intersect(a, b string) bool {
 	// row[j] says that a[:i] and b[:j] can have read the same text, perhaps inside a[i] or b[j].
 	row, next := make([]bool, len(b)+1), make([]bool, len(b)+1)

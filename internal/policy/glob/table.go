@@ -30,8 +30,9 @@ func (t *Table[V]) Add(p Pattern, value V) {
 	}
 }
 
-// Near yields the values whose pattern is text, or has a wildcard after a prefix of text. Values
-// filed under one key come together, in the order of adding. The caller does the full match.
+// Near yields the values whose pattern could match text, judging by its literal start. For "acme/web" those
+// are the values under "acme/web", "acme/*" and "a*z", but not "acme/api*". The caller does the full match.
+// Values with the same literal start come together, in the order of adding or of Sort.
 func (t *Table[V]) Near(text string) iter.Seq[[]V] {
 	return func(yield func([]V) bool) {
 		if values := t.exact[text]; values != nil && !yield(values) {

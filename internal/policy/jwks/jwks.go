@@ -1,4 +1,7 @@
-// Package jwks reads an issuer's JSON Web Key Set.
+// Package jwks reads an issuer's JSON Web Key Set: https://www.rfc-editor.org/rfc/rfc7517#section-5
+//
+// Package policy calls it for the keys that a provider lists, when it compiles. On the path of a request,
+// broker/identity calls it for the keys that it fetches.
 package jwks
 
 import (
@@ -15,7 +18,8 @@ import (
 
 const (
 	maxKeys = 256
-	// Shorter RSA keys can be broken, and longer ones make a signature costly to check.
+	// RSA keys must have 2048 bits (https://www.rfc-editor.org/rfc/rfc7518#section-3.3). The upper limit keeps
+	// a signature cheap to check.
 	minRSABits, maxRSABits = 2048, 8192
 )
 

@@ -1,4 +1,11 @@
-// Package profile describes, as data, the tokens of each kind of issuer.
+// Package profile describes, as data, the tokens of each CI platform. It is the one place for what Postern
+// knows about a platform's claims.
+//
+// Package policy reads a profile when it compiles a rule, and on the path of a request to derive claims and
+// to check a job's trigger. The rule commands take their vocabulary from it.
+//
+// A new platform needs a value in the enum [v1alpha1.Profile], an entry in [All], a token source in
+// internal/job/ambient, and a page in docs/ci. The tests here and in config/crd say which is missing.
 package profile
 
 import (
@@ -16,7 +23,8 @@ type Profile struct {
 	Name v1alpha1.Profile
 	// Issuers recognises the issuers that get this profile by default.
 	Issuers *regexp.Regexp
-	// Shared recognises the issuers that serve strangers too.
+	// Shared recognises the issuers that give tokens to anyone who signs up, as gitlab.com does. A provider of
+	// such an issuer can be dedicated only if its requiredClaims name an owner.
 	Shared *regexp.Regexp
 
 	// Anchors are the claims that tie a token to an owner.
@@ -34,11 +42,14 @@ type Profile struct {
 	// OutsiderTriggers lists the values that outsiders are known to cause.
 	OutsiderTriggers []string
 
+	// Derived lists the claims that Postern adds to a token.
 	Derived []Derivation
-	Key     KeyClaims
-	Job     JobClaims
+	// Key names the claims that the audit log records, and that a session carries for it.
+	Key KeyClaims
+	// Job is the vocabulary of the rule commands.
+	Job JobClaims
 
-	// Issued lists the claims that the issuer sets, a final * standing for any ending. Nil means unknown.
+	// Issued lists the claims that the issuer sets. A final * matches any ending. Nil means unknown.
 	Issued []string
 	// Lists names those of Issued whose value is a list.
 	Lists []string
@@ -50,14 +61,18 @@ type Profile struct {
 // Anchor is a claim that ties a token to an owner.
 type Anchor struct {
 	Claim string
-	// Owner is what the literal start of a pattern must match. Without it, the whole pattern must be literal.
+	// Owner says how much of a pattern must be literal: the text before its first wildcard must match Owner.
+	// With ^[^/]+/, "acme/*" names an owner and "acme*" does not. If Owner is nil, the pattern may have no
+	// wildcard at all.
 	Owner *regexp.Regexp
-	// OrLiteral accepts any literal value besides.
+	// OrLiteral also accepts a pattern with no wildcard that Owner does not match, such as the group "acme".
 	OrLiteral bool
 }
 
-// Derivation makes a claim from one /-separated part of another, counted from 0, up to the last Before in it.
-// Where there is no such text, there is no such claim.
+// Derivation makes a new claim from a piece of the claim From. It splits From at slashes, takes the part
+// numbered Part (from 0), and cuts that off at its last Before. With Part 4 and Before "@",
+// "o/r/.github/workflows/ci.yml@refs/heads/main" gives "ci.yml". If that leaves nothing, the claim is
+// absent.
 type Derivation struct {
 	Claim, From string
 	Part        int

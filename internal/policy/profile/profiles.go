@@ -7,7 +7,7 @@ import (
 	"github.com/postern-dev/postern/api/v1alpha1"
 )
 
-// All lists the profiles.
+// All lists the profiles. [ForIssuer] takes the first that recognises an issuer.
 var All = []*Profile{gitHub, gitLab, jenkins, buildkite, circleCI, forgejo, kubernetes, generic}
 
 var (
@@ -23,6 +23,7 @@ var (
 // but FILE holds no slash, and REF is a commit or starts with "refs/".
 var workflowFile = []Derivation{{Claim: "workflow_file", From: "workflow_ref", Part: 4, Before: "@"}}
 
+// https://docs.github.com/en/actions/reference/security/oidc
 var gitHub = &Profile{
 	Name: v1alpha1.ProfileGitHub,
 	Issuers: regexp.MustCompile(
@@ -53,6 +54,7 @@ var gitHub = &Profile{
 		run_attempt check_run_id runner_environment enterprise enterprise_id issuer_scope repo_property_*`),
 }
 
+// https://forgejo.org/docs/next/user/actions/security-openid-connect
 var forgejo = &Profile{
 	Name:    v1alpha1.ProfileForgejo,
 	Issuers: regexp.MustCompile(`^https://.+/api/actions$`),
@@ -80,6 +82,7 @@ var forgejo = &Profile{
 
 var gitLabIssuers = regexp.MustCompile(`^https://gitlab\.(com|eclipse\.org)$`)
 
+// https://docs.gitlab.com/ci/secrets/id_token_authentication/
 var gitLab = &Profile{
 	Name:    v1alpha1.ProfileGitLab,
 	Issuers: gitLabIssuers,
@@ -111,6 +114,7 @@ var gitLab = &Profile{
 }
 
 // Jenkins' admins can add claims, so Issued stays unknown.
+// https://github.com/jenkinsci/oidc-provider-plugin/blob/5d8fafb024cc/README.md
 var jenkins = &Profile{
 	Name:    v1alpha1.ProfileJenkins,
 	Issuers: regexp.MustCompile(`^https://ci\.eclipse\.org/[^/]+/oidc$`),
@@ -121,6 +125,7 @@ var jenkins = &Profile{
 
 var buildkiteIssuer = regexp.MustCompile(`^https://agent\.buildkite\.com$`)
 
+// https://buildkite.com/docs/agent/v3/cli-oidc
 var buildkite = &Profile{
 	Name:    v1alpha1.ProfileBuildkite,
 	Issuers: buildkiteIssuer,
@@ -139,6 +144,7 @@ var buildkite = &Profile{
 		queue_key agent_tag:* https://aws.amazon.com/tags`),
 }
 
+// https://github.com/circleci/circleci-docs/blob/3b3f26e0b5cf/docs/guides/modules/permissions-authentication/pages/openid-connect-tokens.adoc
 var circleCI = &Profile{
 	Name:    v1alpha1.ProfileCircleCI,
 	Issuers: regexp.MustCompile(`^https://oidc\.circleci\.com(/org/[^/]+)?$`),
@@ -161,6 +167,7 @@ var circleCI = &Profile{
 	Lists: []string{"oidc.circleci.com/context-ids"},
 }
 
+// https://github.com/kubernetes/kubernetes/blob/031075d149ca/pkg/serviceaccount/claims.go
 var kubernetes = &Profile{
 	Name:    v1alpha1.ProfileKubernetes,
 	Issuers: regexp.MustCompile(`^https://kubernetes\.default\.svc(\.cluster\.local)?$`),
@@ -169,6 +176,8 @@ var kubernetes = &Profile{
 	Issued:  []string{"kubernetes.io"},
 }
 
+// generic is for any other issuer. It relies only on sub, which every ID token has:
+// https://openid.net/specs/openid-connect-core-1_0.html#IDToken
 var generic = &Profile{
 	Name:    v1alpha1.ProfileGeneric,
 	Shared:  regexp.MustCompile(`^https://accounts\.google\.com$`),
