@@ -1,5 +1,7 @@
-// Package claimsfile reads claims that a person supplies: as YAML, as JSON, or inside a token.
-// It verifies nothing.
+// Package claimsfile reads claims that a person supplies: as YAML, as JSON, or inside a token. It verifies
+// nothing.
+//
+// It is off the path of a request: postern explain, test and new call it.
 package claimsfile
 
 import (

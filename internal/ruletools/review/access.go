@@ -9,7 +9,8 @@ import (
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
-// access says that some callers may do one action to some names. All that an index allows is a union of these.
+// access says that some callers may do one action to some names. Diff takes each index apart into a list of
+// these, which together are all that it allows, and then looks for each one in the other list.
 type access struct {
 	operation
 	who   *callers
@@ -22,11 +23,12 @@ type access struct {
 
 type operation struct {
 	upstream, action string
-	// download sets apart the reads that guards decide from those, such as a lookup, that grants alone do.
+	// download is true for a read that guards decide. It is false for the same action where grants alone
+	// decide it, as in a lookup.
 	download bool
 }
 
-// labelledNames is some names of one domain.
+// labelledNames is a set of names, with the words in which a report shows it.
 type labelledNames struct {
 	names
 	label string
@@ -93,7 +95,8 @@ func scopes(u *policy.Upstream, g *policy.Grant) []labelledNames {
 	return places
 }
 
-// templateStart returns a pattern for all that a template can give, from the text before its first claim.
+// templateStart returns a pattern for all that a template can give, from the text before its first claim:
+// "img/${repository}" gives "img/**".
 func templateStart(u *policy.Upstream, template string) glob.Pattern {
 	const standIn = "xclaimx"
 	sample, err := u.Ecosystem.Parse(placeholder.ReplaceAllString(template, standIn))
@@ -168,7 +171,8 @@ func granted(u *policy.Upstream, jobs *callers, g *policy.Grant, action string, 
 	return a
 }
 
-// addAcrossDomains adds an admin's grant as a whole with exclusions, so that a new domain is no new access for it.
+// addAcrossDomains adds an admin's grant as one access: its names, except in the domains that forbid the
+// action. With one access for each domain, every new domain would show up as new access for the admin.
 func (l *accessList) addAcrossDomains(u *policy.Upstream, jobs *callers, namespace string, g *policy.Grant, places []labelledNames) {
 	for _, action := range g.Held(u, namespace, nil) {
 		for _, download := range []bool{false, true} {

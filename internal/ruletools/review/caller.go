@@ -106,7 +106,8 @@ const (
 func (c *callers) covers(inner *callers) certainty {
 	switch {
 	case c.provider == nil && len(c.match.conditions) == 0:
-		return yes // Whoever has a token can leave it out.
+		// c is "anyone, with no credential", and every caller can be that by leaving its token out.
+		return yes
 	case (c.provider == nil) != (inner.provider == nil),
 		c.provider != nil && c.provider.Spec.Issuer != inner.provider.Spec.Issuer,
 		c.member != "" && c.member != inner.member,
@@ -116,7 +117,8 @@ func (c *callers) covers(inner *callers) certainty {
 		return no
 	}
 	result := conditionsCover(c.match, inner.match)
-	// A token that a rival takes from c must be taken from inner too.
+	// Under FirstMatch, c lacks the tokens that its rivals take. So it covers inner only if each such token is
+	// either not in inner, or is taken from inner too, by one of inner's own rivals.
 	for _, rival := range c.rivals {
 		if rival.excludes(inner.match, c.provider.Profile) {
 			continue

@@ -75,7 +75,7 @@ type side struct {
 	now         time.Time
 	all         []*access
 	byOperation map[operation][]*access
-	// byKey finds at once the access that an unchanged rule has on the other side.
+	// byKey is a shortcut. Most rules do not change, and their accesses have the same key on both sides.
 	byKey   map[accessKey][]*access
 	callers map[subject]*callers
 }
@@ -160,7 +160,8 @@ func (c *Change) add(a *access) {
 	}
 }
 
-// why compares the callers of an access with their namesakes on this side, which lacks it.
+// why explains an access that the other side has and this side lacks. It compares the access's callers with
+// those of the rule of the same name on this side, if there is one.
 func (s *side) why(a *access, effect Effect) []string {
 	namesake := s.callers[a.accessKey().subject]
 	for _, same := range s.byKey[a.accessKey()] {

@@ -182,7 +182,9 @@ func (q *inquiry) explainRules(e *Explanation) {
 	})
 }
 
-// nearlyOwns reports whether the token meets the rule's anchor on its repository, as after a transfer.
+// nearlyOwns reports whether the token has the repository that the rule wants, though another anchor
+// differs. The owner's id does, for example, after the name has passed to a new owner. Such a rule is worth
+// showing.
 func (q *inquiry) nearlyOwns(p *policy.Publisher) bool {
 	return slices.ContainsFunc(p.Requirements, func(wanted policy.Requirement) bool {
 		return wanted.Claim == q.provider.Profile.Key.Repository && wanted.MetBy(q.principal.Claims)
@@ -238,7 +240,7 @@ func seen(value claims.Value) []string {
 	}
 }
 
-// passedOver says why a live rule that matches the token does not count.
+// passedOver says why an active rule that matches the token does not count.
 func (q *inquiry) passedOver(above []*policy.Publisher) string {
 	if !all(q.provider.Required(), func(required policy.Requirement) bool { return required.MetBy(q.principal.Claims) }) {
 		return "the token does not meet the provider's requiredClaims"
@@ -251,7 +253,7 @@ func (q *inquiry) passedOver(above []*policy.Publisher) string {
 	return "the rules of its namespace ran into their cost limit before it was judged"
 }
 
-// inactive says why a rule grants nothing to anyone; empty if it is live.
+// inactive says why a rule grants nothing to anyone; empty if it is active.
 func inactive(index *policy.Index, p *policy.Publisher, now time.Time) string {
 	switch {
 	case p.Active(now):

@@ -13,8 +13,9 @@ func selectsByLabel(u *v1alpha1.Upstream) bool {
 	return slices.ContainsFunc(u.Spec.Domains, func(d v1alpha1.Domain) bool { return d.NamespaceSelector != nil })
 }
 
-// labelChanges reports what a change adds if the namespaces that the files do not declare have the
-// worst labels: those that every selector takes afterwards, and only an unchanged one did before.
+// labelChanges reports the access that a change could add through a namespaceSelector, when the files do
+// not hold a namespace's labels. It assumes the worst: after the change every selector takes the namespace,
+// and before it only the selectors did that the change leaves alone.
 func labelChanges(before, after policy.Objects, reported []Change, now time.Time) []Change {
 	unknown := unlabelled(after)
 	unchanged := func(upstream string, d *v1alpha1.Domain) bool {

@@ -1,5 +1,3 @@
-// Package review answers people's questions about rules: why was this refused, who can reach that
-// name, and what does this change allow. Verdicts come from the broker's own code.
 package review
 
 import (
@@ -12,7 +10,8 @@ import (
 	"github.com/postern-dev/postern/internal/policy/profile"
 )
 
-// match is a set of tokens of one issuer. Its methods never wrongly say yes.
+// match is the set of tokens, of one issuer, that meet some requirements, triggers and conditions. Its
+// methods covers and excludes say yes only when that is certain: a no may mean "cannot tell".
 type match struct {
 	// requirements may name a claim more than once.
 	requirements []policy.Requirement
@@ -140,7 +139,8 @@ func rivalsOf(provider *policy.Provider, p *policy.Publisher, above []*policy.Pu
 	return rivals
 }
 
-// shadowedBy returns a rule above p that takes all of its tokens, or nil.
+// shadowedBy returns a rule above p that takes all of its tokens, or nil. A rule for "acme/*" shadows a
+// lower one for "acme/widget".
 func shadowedBy(provider *policy.Provider, p *policy.Publisher, above []*policy.Publisher) *policy.Publisher {
 	own := matchOf(provider, p).and(match{requirements: provider.Required()})
 	for _, other := range rivalsOf(provider, p, above) {

@@ -8,12 +8,14 @@ import (
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
-// names is a set of an upstream's names.
+// names is a set of an upstream's names: those that match every pattern of within, and that no entry of
+// except holds.
 type names struct {
 	// within lists patterns that must all match.
 	within []glob.Pattern
 	except []*exclusions
-	// source, if set, is a template or an alias that picks among these names.
+	// source, if set, is a template or an alias. The set is then an unknown part of the names above, so it
+	// covers another set only if that has the same source.
 	source string
 	// parent, if set, is the project under which the name must lie.
 	parent string
@@ -43,7 +45,8 @@ func (n names) possible(eco *ecosystem.Ecosystem) bool {
 	})
 }
 
-// covers reports whether every name of inner is one of n. It never wrongly says yes.
+// covers reports whether every name of inner is one of n. A yes is certain; a no may mean "cannot tell". It
+// takes two things: each pattern of n covers one of inner, and whatever n excludes is not in inner either.
 func (n names) covers(inner names, eco *ecosystem.Ecosystem) bool {
 	if n.source != "" && n.source != inner.source || n.parent != "" && n.parent != inner.parent {
 		return false
@@ -64,7 +67,9 @@ func (n names) covers(inner names, eco *ecosystem.Ecosystem) bool {
 	})
 }
 
-// exclusion is the names whose ownership key matches, save those that it spares.
+// exclusion is the names whose ownership key matches keys, other than those that spared matches. Where a
+// server ignores case, a domain with "widget" gives the exclusion of "widget" in any case, with "widget"
+// itself spared.
 type exclusion struct {
 	keys   glob.Pattern
 	spared []glob.Pattern
@@ -81,7 +86,7 @@ func (e *exclusions) add(excluded exclusion) {
 	e.table.Add(excluded.keys, excluded)
 }
 
-// contains reports whether one of the exclusions holds all of gap.
+// contains reports whether one of the exclusions holds every name that excluded does.
 func (e *exclusions) contains(excluded exclusion) bool {
 	for near := range e.table.Near(excluded.keys.Prefix()) {
 		for _, own := range near {
@@ -93,7 +98,8 @@ func (e *exclusions) contains(excluded exclusion) bool {
 	return false
 }
 
-// domainExclusions returns all that the closed domains hold or reserve, and what the others reserve.
+// domainExclusions returns the names that a grant across domains cannot reach: all those of the domains for
+// which closed is true, and the look-alikes that any other domain reserves.
 func domainExclusions(u *policy.Upstream, closed func(*policy.Domain) bool) *exclusions {
 	e := &exclusions{}
 	reserves := u.Ecosystem.FoldsOwnership || u.Ecosystem.OwnsSubtree

@@ -202,7 +202,8 @@ func (q *inquiry) checkToken() *denial.Denial {
 	return nil
 }
 
-// audienceDiffers lets hand-written claims leave aud out.
+// audienceDiffers reports whether aud holds none of the provider's audiences. Claims that a person wrote
+// may leave aud out.
 func (q *inquiry) audienceDiffers() bool {
 	aud := q.Claims.Get("aud")
 	return aud.Kind != claims.Absent && !aud.Any(func(text string) bool { return slices.Contains(q.provider.Spec.Audiences, text) })

@@ -84,7 +84,8 @@ func WhoCan(index *policy.Index, target Target, now time.Time) (*WhoCanResult, e
 	return q.WhoCanResult, nil
 }
 
-// possibleDomains returns those of the domains in which the name may lie; nil stands for none.
+// possibleDomains returns the domain that lists the name. If none does, it returns nil, for "no domain",
+// and each of the given domains that could claim the name.
 func (q *whoCanQuery) possibleDomains(domains []*policy.Domain) []*policy.Domain {
 	possibleDomains := []*policy.Domain{q.domain}
 	for _, d := range domains {
@@ -189,7 +190,8 @@ func (q *whoCanQuery) holding(p *policy.Publisher, g *policy.Grant, domain *poli
 		if !q.asked(action) || limited && q.target.Version != "" && !glob.MatchAny(g.Versions, q.target.Version) {
 			continue
 		}
-		// A guard that ignores grants lets the job in only as it would anyone, so the guard's entry tells it all.
+		// If the guard does not inherit grants, this grant does not help with a download. The result lists the
+		// guard by itself.
 		entry, lookalike := q.upstream.DecidingGuard(domain, q.name, action)
 		if lookalike || entry != nil && (entry.Guard == nil || !entry.Guard.InheritGrants) {
 			continue

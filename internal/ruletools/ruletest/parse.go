@@ -1,4 +1,7 @@
-// Package ruletest runs policy tests: claims and a target, against the verdict that is expected.
+// Package ruletest runs policy tests. Each gives claims and a target, and the verdict that it expects.
+//
+// It is off the path of a request: postern test calls it, and it gets each verdict from package review.
+// docs/rules.md describes the files.
 package ruletest
 
 import (

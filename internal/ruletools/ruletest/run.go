@@ -81,7 +81,8 @@ func allowedBy(answer review.Answer) []string {
 	return append(slices.Clone(answer.Publishers), answer.Guard)
 }
 
-// checkForSlips catches the slips that would let a case that expects a denial pass whatever the rules say.
+// checkForSlips refuses a case that would be denied whatever the rules say, such as one with a misspelt
+// issuer. With "expect: deny" it would pass for ever, and test nothing.
 func (c Case) checkForSlips(index *policy.Index, answer review.Answer) error {
 	beforeAnyRule := []denial.Code{denial.UnknownIssuer, denial.WrongAudience, denial.BadRequest}
 	if c.Expect == review.Deny && c.Code == "" && slices.Contains(beforeAnyRule, answer.Code) {
@@ -100,7 +101,9 @@ func (c Case) checkForSlips(index *policy.Index, answer review.Answer) error {
 	return nil
 }
 
-// partlyAllowed holds a denial of a word that stands for several actions, as publish does at GitLab, to each of them.
+// partlyAllowed is for "expect: deny" on a word that stands for several actions, as publish does at GitLab.
+// The word is denied as soon as one of them is, but the author means that none is allowed. It returns a
+// failure if one is.
 func (c Case) partlyAllowed(index *policy.Index) string {
 	u := index.Upstreams[c.Question.Target.Upstream]
 	actions := u.Expand(c.Question.Target.Action)

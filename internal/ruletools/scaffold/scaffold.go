@@ -1,4 +1,7 @@
-// Package scaffold writes a TrustedPublisher that is as narrow as what is known of a job allows.
+// Package scaffold writes the narrowest TrustedPublisher that fits what is known of a job. The job's
+// profile says which claims to use.
+//
+// It is off the path of a request: postern new calls it, and postern import uses its YAML.
 package scaffold
 
 import (
@@ -82,8 +85,10 @@ func (d *draft) takeToken() error {
 }
 
 var (
+	// versionTag matches a tag that ends in a version. For refs/tags/v1.2.0 its group is refs/tags/v.
 	versionTag = regexp.MustCompile(`^(refs/tags/.*?)[0-9]+(?:\.[0-9]+)*(?:[-+.][0-9A-Za-z.-]*)?$`)
-	cloneURL   = regexp.MustCompile(`^(?:[a-z+]+://[^/]+/|[^/@]+@[^/:]+:)(.+?)(?:\.git)?/?$`)
+	// cloneURL finds OWNER/NAME in https://HOST/OWNER/NAME.git or git@HOST:OWNER/NAME.git.
+	cloneURL = regexp.MustCompile(`^(?:[a-z+]+://[^/]+/|[^/@]+@[^/:]+:)(.+?)(?:\.git)?/?$`)
 )
 
 func (d *draft) takeDetails() error {

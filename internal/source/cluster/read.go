@@ -1,4 +1,7 @@
-// Package cluster reads the rules of a cluster, once, as the operator sees them. It reads no Secret.
+// Package cluster turns the objects of a Kubernetes cluster into the input of policy.Compile.
+//
+// It is off the path of a request. The controllers and the webhook use its kinds and its trimming on the
+// objects that they watch. The rule commands call [Read], which lists the same objects once.
 package cluster
 
 import (
@@ -24,8 +27,8 @@ const (
 	requestTimeout = 30 * time.Second
 )
 
-// Read lists the objects. A namespace, if given, limits the publishers to it. Any error ends it,
-// as an answer from part of the rules would mislead.
+// Read lists the objects as the operator sees them, but reads no Secret. A namespace, if given, limits the
+// publishers to it. Any error ends it, as an answer from part of the rules would mislead.
 func Read(ctx context.Context, config *rest.Config, namespace string) (policy.Objects, error) {
 	config = rest.CopyConfig(config)
 	config.Timeout, config.QPS = requestTimeout, -1 // One request follows another, so there is nothing to throttle.

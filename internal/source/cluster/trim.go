@@ -26,9 +26,12 @@ func Trim(item any) (any, error) {
 	return object, nil
 }
 
-// RestoreNullClaims puts back the claims that the author wrote as null, so that the compiler refuses
-// them. kubectl apply drops a null before the API server sees it, which would turn "ref:" with a
-// forgotten value into a rule for every ref. Only its annotation still shows what was written.
+// RestoreNullClaims puts back the claims that the author wrote as null, so that the compiler refuses them.
+//
+// An author who writes "ref:" and forgets the value has written null. kubectl apply takes that to mean
+// "remove this field", so the stored rule would match every ref. Only the last-applied-configuration
+// annotation still shows what was written. The meaning of null is that of a merge patch:
+// https://www.rfc-editor.org/rfc/rfc7396#section-2
 func RestoreNullClaims(object client.Object) {
 	claims, field := ClaimsOf(object)
 	applied := object.GetAnnotations()[corev1.LastAppliedConfigAnnotation]

@@ -44,7 +44,7 @@ func (d *document) mismatch(node *textfile.Node, path *field.Path, wanted, fix s
 	d.errorAt(node, path, ReasonWrongType, fmt.Sprintf("must be %s, not %s", wanted, node.Kind), fix)
 }
 
-// text never quotes the value, which may be a Secret's.
+// text converts a string. Its error never shows the value, which may be a Secret's.
 func (d *document) text(node *textfile.Node, path *field.Path) any {
 	if node.Kind != textfile.String {
 		d.mismatch(node, path, "text", "put the value in quotes")
@@ -113,7 +113,8 @@ func (d *document) mapping(node *textfile.Node, shape *schema.Structural, path *
 		switch {
 		case inner.Type == "" && !inner.XIntOrString:
 		case entry.Value.Kind == textfile.Null:
-			// The API server drops a null. Without its versions or expiresAt a rule is wider.
+			// The API server drops a null, and so does this. Warn, because a rule with an empty
+			// "versions:" or "expiresAt:" allows more than its author meant.
 			if strings.HasPrefix(at.String(), "spec.") {
 				d.warnAt(entry.Key, at, ReasonEmptyField, "has no value, so it counts as not set", "give it a value, or remove it")
 			}
@@ -138,7 +139,8 @@ func (d *document) unknownField(key *textfile.Node, shape *schema.Structural, pa
 	return nearest, ok
 }
 
-// claims converts claims, which have no schema. Their values compare as text, so the spelling matters.
+// claims converts a rule's claims, which have no schema. They are compared as text, so it reports a value
+// that YAML would change, such as 1.10 to 1.1.
 func (d *document) claims(node *textfile.Node, path *field.Path) any {
 	switch node.Kind {
 	case textfile.Null:

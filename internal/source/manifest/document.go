@@ -131,7 +131,8 @@ func (d *document) decodeNamespace() {
 
 // fill decodes the values into the object, which becomes the document's.
 func (d *document) fill(object metav1.Object, values map[string]any) {
-	// Field by field, so that an impossible date or size loses nothing else.
+	// If the whole does not decode, decode the spec field by field. One impossible date or size then leaves
+	// the other fields set, and a rejected object still holds its issuer, hosts and names.
 	spec, _ := values["spec"].(map[string]any)
 	if unmarshal(values, object) != nil {
 		for _, name := range slices.Sorted(maps.Keys(spec)) {

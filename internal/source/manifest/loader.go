@@ -1,7 +1,8 @@
-// Package manifest reads Postern's objects from files and folders, with the defaults and the schema
-// that the API server applies, and remembers where each field stands.
+// Package manifest reads Postern's objects from files and folders, with the defaults and the schema that
+// the API server applies, and remembers the line of each field.
 //
-// Faults stay where they are: a bad object is rejected alone, and a bad file affects no other.
+// It is off the path of a request: postern serve and the rule commands call it, and pass the objects to
+// policy.Compile. A bad object is rejected alone, and a bad file affects no other.
 package manifest
 
 import (
@@ -26,9 +27,11 @@ const DefaultNamespace = "postern-system"
 
 const (
 	pollEvery = 200 * time.Millisecond
-	// settleFor is how long a file must stand still before it is read. Half a rule can be a wider rule.
+	// settleFor is how long a file must stay unchanged before it is read. A half-written rule could lack a
+	// claim, and so match more jobs.
 	settleFor = 100 * time.Millisecond
-	// timestampGrain is the coarsest clock of a file system. An edit within it may leave no trace.
+	// timestampGrain is the coarsest step in which a file system records times. A second edit within it may
+	// leave the file's time as it was.
 	timestampGrain = 2 * time.Second
 	// rereadEvery catches an edit that restored the file's size and time.
 	rereadEvery = 30 * time.Second
@@ -147,7 +150,8 @@ func (l *Loader) refresh(before, after []entry) (changed bool) {
 	return changed
 }
 
-// keepsContent tells a file that cannot be read or parsed from one that is gone, and with it its rules.
+// keepsContent reports whether a file's last good rules stay in force after an error. They do if it cannot
+// be read or parsed, and not if it is gone or was refused.
 func keepsContent(err error) bool {
 	return err != nil && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, errRefused)
 }
@@ -177,7 +181,8 @@ func (l *Loader) read(e entry) (changed bool) {
 	return l.take(f, text, err)
 }
 
-// canSkipReading reports whether an unchanged size and time still vouch for the content.
+// canSkipReading reports whether a file with the same size and time can be taken to have the same content.
+// It cannot if it was last read within timestampGrain of its last edit, or too long ago.
 func (f *file) canSkipReading() bool {
 	return f.readAt.Sub(f.info.ModTime()).Abs() > timestampGrain && time.Since(f.readAt) < rereadEvery
 }

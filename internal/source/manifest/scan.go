@@ -59,7 +59,8 @@ func refuse(path, format string, args ...any) error {
 // scanner lists the files of some sources.
 type scanner struct {
 	entries []entry
-	// teamPaths holds each team's path, as written and as resolved. No other source reaches into one.
+	// teamPaths holds each team's path, as written and with links resolved. Other sources skip these paths.
+	// Otherwise "-f . -f '*=teams'" would also read each team's files with the platform's rights.
 	teamPaths map[string]bool
 	seen      map[fileID]bool
 }

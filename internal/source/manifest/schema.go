@@ -19,6 +19,7 @@ import (
 )
 
 // kindSchema does to an object what the API server does on create, with the API server's own code.
+// https://github.com/kubernetes/apiextensions-apiserver/blob/v0.37.2/pkg/registry/customresource/strategy.go
 type kindSchema struct {
 	structural *schema.Structural
 	openAPI    validation.SchemaValidator
@@ -81,7 +82,8 @@ var (
 	// ignored marks a field that is known and not read.
 	ignored = schema.Structural{}
 
-	// A file's own word on an object's age or UID counts for nothing.
+	// The fields that the API server sets are accepted, so that the output of kubectl get can be read. They
+	// are ignored, so that a file cannot choose an object's age or UID.
 	metadataShape = mapping(map[string]schema.Structural{
 		"name": textShape, "namespace": textShape, "labels": textsByKey, "annotations": textsByKey,
 		"uid": ignored, "resourceVersion": ignored, "generation": ignored, "generateName": ignored,

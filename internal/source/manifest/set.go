@@ -76,7 +76,7 @@ func (s *Set) Locate(ref policy.Ref, field string) textfile.Position {
 func (s *Set) Report(findings []policy.Finding) []Problem {
 	problems := slices.Clone(s.Problems)
 	for _, finding := range findings {
-		// Of a rejected object the compiler saw only what could be saved.
+		// A rejected object was compiled from the fields that could be read, so its findings may be false.
 		if _, rejected := s.Objects.Rejected[finding.Ref]; !rejected {
 			problems = append(problems, Problem{Finding: finding, Position: s.Locate(finding.Ref, finding.Field)})
 		}

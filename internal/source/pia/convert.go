@@ -142,7 +142,8 @@ func (c *Conversion) addDomain(wanted string, domain v1alpha1.Domain) string {
 	return domain.Name
 }
 
-// parentGrants grants whatever names lie under the entry's parent, or nowhere yet.
+// parentGrants grants the names whose projects lie under the entry's parent in Dependency-Track, and the
+// names that have no project yet.
 func (c *Conversion) parentGrants(w workload) []v1alpha1.Grant {
 	if c.domains[w.parentUUID] == "" {
 		c.domains[w.parentUUID] = c.addDomain(w.projectID, v1alpha1.Domain{ParentUUID: w.parentUUID, ClaimUnownedNames: true})
@@ -187,8 +188,10 @@ func (c *Conversion) addPublisher(w workload, strategy v1alpha1.Strategy, priori
 	c.origins[policy.Ref{Kind: v1alpha1.TrustedPublisherKind, Namespace: meta.Namespace, Name: meta.Name}] = w.Position
 }
 
-// triggerCondition holds an issuer that its address does not give away, such as a self-hosted GitLab,
-// to the trusted triggers, if its tokens name one.
+// triggerCondition is for an issuer whose platform cannot be told from its address, such as a self-hosted
+// GitLab. That gets the Generic profile, which checks no trigger. So the rule gets a condition: if a token
+// has GitHub's or GitLab's trigger claim, its value must be a trusted one. Those two are the platforms with
+// triggers that PIA knows.
 func triggerCondition(w workload) string {
 	var checks []string
 	for _, name := range []v1alpha1.Profile{v1alpha1.ProfileGitHub, v1alpha1.ProfileGitLab} {

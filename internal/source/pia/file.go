@@ -44,6 +44,8 @@ func Parse(document *textfile.Node) (*File, error) {
 	return nil, document.Errorf("is no PIA project file: expected a list of entries with project_id, issuer and dt_parent_uuid, or a mapping with projects")
 }
 
+// entryKeys are the fields of an entry in projects.yaml:
+// https://github.com/eclipse-csi/pia/blob/924b9777dc98/pia/models.py
 var entryKeys = []string{"project_id", "issuer", "dt_parent_uuid", "required_claims"}
 
 func parseList(document *textfile.Node) (*File, error) {

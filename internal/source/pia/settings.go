@@ -1,4 +1,8 @@
-// Package pia turns the settings and project files of Eclipse's PIA into Postern's objects.
+// Package pia turns the settings and project files of Eclipse's PIA (https://github.com/eclipse-csi/pia)
+// into Postern's objects.
+//
+// It is off the path of a request: postern serve calls it to take PIA's place, and postern import pia to
+// print manifests. PIA's upload route is in broker/protocol/dtrack.
 package pia
 
 import (
@@ -12,7 +16,7 @@ import (
 	"github.com/postern-dev/postern/internal/secret"
 )
 
-// PIA's variables.
+// PIA's variables, most of them from https://github.com/eclipse-csi/pia/blob/924b9777dc98/pia/config.py
 const (
 	APIKeyVariable       = "PIA_DEPENDENCY_TRACK_API_KEY"
 	URLVariable          = "PIA_DEPENDENCY_TRACK_URL"

@@ -7,8 +7,9 @@ import (
 	"strings"
 )
 
-// parseJSON reads a stream of JSON objects or arrays. YAML parsers come close, but refuse surrogate
-// pairs, long keys and streams. Anything else is left to the YAML parser, which also words the errors.
+// parseJSON reads a stream of JSON objects or arrays (https://www.rfc-editor.org/rfc/rfc8259#section-2). A
+// YAML parser reads most JSON, but refuses surrogate pairs, long keys and streams. For any other text
+// parseJSON returns false, and the YAML parser takes over and words the errors.
 func parseJSON(name string, text []byte) ([]*Node, bool) {
 	reader := jsonReader{decoder: json.NewDecoder(bytes.NewReader(text)), text: text, at: Position{name, 1, 1}}
 	reader.decoder.UseNumber()

@@ -8,7 +8,8 @@ import (
 	"github.com/postern-dev/postern/internal/spelling"
 )
 
-// Kind is the type of a value, as kubectl reads it (YAML 1.1).
+// Kind is the type of a value, as kubectl reads it. That is YAML 1.1, in which no and off are booleans:
+// https://yaml.org/type
 type Kind int
 
 // The kinds.

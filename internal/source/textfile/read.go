@@ -1,7 +1,9 @@
 // Package textfile reads the YAML and JSON files that people write, however their editor saved them.
 //
-// It yields a tree that remembers where each value stands and how it was spelled, so that a caller
-// can take 1.10 or an all-digit commit as written, or say what YAML would make of it.
+// It yields a tree that remembers where each value stands and how it was spelled, so that a caller can take
+// 1.10 or an all-digit commit as written, or say what YAML would make of it.
+//
+// It is off the path of a request: it reads manifests, rule tests, claims and PIA's files.
 package textfile
 
 import (
@@ -102,6 +104,7 @@ func ReadFrom(name string, r io.Reader) ([]byte, error) {
 
 // toUTF8 tells the encoding as YAML does: by a byte-order mark, or by the zeros around a first
 // character that is ASCII. If the text is damaged it returns what came before, and false.
+// See "Character Encodings" in https://yaml.org/spec/1.2/spec.html
 func toUTF8(raw []byte) ([]byte, bool) {
 	for _, width := range []int{4, 2} {
 		for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {

@@ -15,7 +15,8 @@ import (
 
 func parseYAML(name string, text []byte) ([]*Node, error) {
 	decoder := yaml.NewDecoder(bytes.NewReader(text))
-	// What aliases may add grows with the file, so that neither a few lines nor many small files expand to gigabytes.
+	// Nested aliases can expand a few lines to gigabytes. The allowance for them grows with the file's size,
+	// so that many small files cannot do it either.
 	builder := treeBuilder{file: name, spareNodes: 1000 + len(text), spareBytes: 16<<10 + 16*len(text)}
 	var documents []*Node
 	for {
@@ -83,7 +84,8 @@ func (b *treeBuilder) build(from *yaml.Node, depth int, aliased bool) (*Node, er
 	return node, nil
 }
 
-// fill gives a mapping its own entries, and then those of its merge keys that it lacks.
+// fill gives a mapping its own entries, and then those of its merge keys (<<) that it lacks:
+// https://yaml.org/type/merge.html
 func (b *treeBuilder) fill(node *Node, content []*yaml.Node, depth int, aliased bool) error {
 	var merged []Field
 	own, mergedBefore := map[string]bool{}, map[string]bool{}
