@@ -1,4 +1,7 @@
-// Package cli puts the postern command together.
+// Package cli puts the postern command together from the packages below it.
+//
+// It is off the path of a request: cmd/postern runs it, and hack/reference writes docs/reference/cli.md
+// from it.
 package cli
 
 import (

@@ -1,4 +1,7 @@
-// Package brokerflags holds what the commands operator and serve share: their flags, and setting up the broker.
+// Package brokerflags holds the flags that postern operator and postern serve share, and turns them into
+// the broker's options.
+//
+// It is off the path of a request: those two commands call it once, at start-up.
 package brokerflags
 
 import (

@@ -1,4 +1,6 @@
 // Package exit lets a command choose its exit code.
+//
+// It is off the path of a request: commands return its [Error], and cli.Execute reads it.
 package exit
 
 import "strconv"

@@ -1,4 +1,6 @@
 // Package flagenv lets a POSTERN_* variable stand in for a flag.
+//
+// It is off the path of a request: operator, serve and the job commands call it before they run.
 package flagenv
 
 import (

@@ -28,14 +28,15 @@ func (c *connection) upstreams(ctx context.Context, credential string, named []s
 		if slices.ContainsFunc(me.Upstreams, func(u wire.Upstream) bool { return u.Name == name }) {
 			continue
 		}
-		// Only the broker can say which rule nearly matched, and it does so when it refuses.
+		// Ask for a session, expecting a refusal: its message says which rule nearly matched.
 		_, refusal := c.broker.Exchange(ctx, credential, client.Terms{Upstreams: []string{name}})
 		return nil, cmp.Or(refusal, fmt.Errorf("%w to the upstream %q", errNoAccess, name))
 	}
 	return slices.DeleteFunc(me.Upstreams, func(u wire.Upstream) bool { return !slices.Contains(named, u.Name) }), nil
 }
 
-// onlyOfType never guesses between upstreams, since a release in the wrong one may be beyond recall.
+// onlyOfType returns the one upstream of a type. It fails if there are several, since a release sent to the
+// wrong one may be impossible to take back.
 func onlyOfType(upstreams []wire.Upstream, wanted v1alpha1.UpstreamType) (wire.Upstream, error) {
 	fitting := slices.DeleteFunc(slices.Clone(upstreams), func(u wire.Upstream) bool { return u.Type != string(wanted) })
 	switch len(fitting) {

@@ -1,4 +1,7 @@
-// Package job holds the commands that run inside a CI job.
+// Package job holds the commands that run inside a CI job: token, exec, upload and whoami.
+//
+// They are the caller's end of a request. They get the job's token from job/ambient, talk to the broker
+// through job/client, and start a registry's client through job/launch.
 package job
 
 import (

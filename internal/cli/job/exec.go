@@ -21,7 +21,8 @@ import (
 	"github.com/postern-dev/postern/internal/wire"
 )
 
-// As env and docker run have them, so that they stand apart from the command's own.
+// The exit codes of exec's own failures. They are those of env and docker run, which few programs
+// use, so a script can tell them from the command's own.
 const (
 	exitOwnFailure = 125
 	exitCannotRun  = 126
@@ -99,7 +100,8 @@ func (e *execution) run(command *cobra.Command, args []string) (code int, err er
 		Args: args, Env: append(os.Environ(), "POSTERN_URL="+e.broker.URL.String()), Session: session, Targets: targets,
 		Stdin: command.InOrStdin(), Stdout: command.OutOrStdout(), Stderr: command.ErrOrStderr(),
 	}
-	// Buildkite and CircleCI record a terminal as the log.
+	// Redact unless a person is watching. A terminal alone does not show that: Buildkite and CircleCI give the
+	// job one, and record it as the log.
 	program.Redact = e.job.InCI() || !isTerminal(program.Stdout) || !isTerminal(program.Stderr)
 	return program.Run()
 }
@@ -143,7 +145,9 @@ func (e *execution) prepare(ctx context.Context, clientOf v1alpha1.UpstreamType)
 	return session.AccessToken, targets, nil
 }
 
-// targets keeps to the address that the user gave, which is known to work from this job.
+// targets gives each upstream's address. It builds on the URL that the user gave, which is known to work
+// from this job, and not on the one that the broker reports. The exception is a registry with a host of its
+// own.
 func (e *execution) targets(upstreams []wire.Upstream) ([]launch.Target, error) {
 	var targets []launch.Target
 	for _, upstream := range upstreams {

@@ -115,6 +115,7 @@ func (u *sbomUpload) run(command *cobra.Command, args []string) error {
 
 // identify reads the file even when both flags are given, because Dependency-Track creates the
 // project, and moves the latest flag to it, before it finds that a file is no SBOM.
+// https://github.com/DependencyTrack/dependency-track/blob/4.14.3/src/main/java/org/dependencytrack/resources/v1/BomResource.java
 func (u *sbomUpload) identify(path string, document *io.SectionReader) error {
 	product, err := cyclonedx.ReadProduct(document)
 	if err != nil {

@@ -1,4 +1,7 @@
 // Package operator is the command postern operator.
+//
+// It is off the path of a request: it starts the broker, the controllers and the webhook, and connects
+// them.
 package operator
 
 import (
@@ -69,7 +72,8 @@ func (s *settings) register(flags *pflag.FlagSet) {
 	flags.StringVar(&s.webhook.Configuration, "webhook-configuration", "postern", "the ValidatingWebhookConfiguration that gets the self-managed CA")
 }
 
-// check refuses now what the API server would refuse at every try.
+// check refuses bad flags at start-up. An invalid name would otherwise be refused by the API server on
+// every retry, for ever.
 func (s *settings) check() error {
 	var faults []error
 	name := func(flag, value string, problems func(string) []string) {

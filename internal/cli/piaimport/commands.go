@@ -1,4 +1,6 @@
-// Package piaimport holds the command that turns PIA's project files into manifests.
+// Package piaimport is the command postern import pia, which turns PIA's project files into manifests.
+//
+// It is off the path of a request. source/pia does the conversion, and this package prints it.
 package piaimport
 
 import (

@@ -127,7 +127,9 @@ var (
 	annotationProperty = strings.NewReplacer("%", "%25", "\r", "%0D", "\n", "%0A", ":", "%3A", ",", "%2C")
 )
 
-// annotation is a workflow command of GitHub Actions.
+// annotation is a workflow command of GitHub Actions, escaped as its runner expects:
+// https://docs.github.com/en/actions/reference/workflows-and-actions/workflow-commands
+// https://github.com/actions/runner/blob/079cdb1d05fe/src/Runner.Common/ActionCommand.cs
 func (f finding) annotation() string {
 	return fmt.Sprintf("::%s file=%s,line=%d,col=%d,title=%s::%s", f.Severity, annotationProperty.Replace(repositoryPath(f.File)),
 		cmp.Or(f.Line, 1), cmp.Or(f.Column, 1), f.Reason, annotationData.Replace(f.sentence()))

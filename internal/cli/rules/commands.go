@@ -1,4 +1,8 @@
-// Package rules holds the commands that write and review rules: check, explain, test, who-can, diff and new.
+// Package rules holds the commands that write and review rules: check, explain, test, who-can, diff and
+// new.
+//
+// They are off the path of a request, and need no broker. They read objects through internal/source, get
+// their answers from internal/ruletools, and print them.
 package rules
 
 import (

@@ -66,8 +66,9 @@ Exit codes: 0 nothing is added; 1 the change widens access, or may; 2 the two co
 	return cmd
 }
 
-// readSide reads the old or the new rules. The old ones may be broken or missing in part, since a
-// change must be able to mend them: they then allow less, and the change seems only wider.
+// readSide reads the old or the new rules. Faults in the old ones are only warnings, since the change may
+// be the one that mends them. That is safe: broken rules allow less, so the change can only look wider than
+// it is.
 func readSide(cmd *cobra.Command, root string, parts []string, now time.Time, isNew bool) (policy.Objects, error) {
 	sources, err := manifest.ParseSources([]string{root})
 	if err == nil {

@@ -48,7 +48,7 @@ func addInput(cmd *cobra.Command) *input {
 // orCluster lets the command read a cluster when it is given no files.
 func (in *input) orCluster(cmd *cobra.Command) *input {
 	c := &clusterFlags{loading: clientcmd.NewDefaultClientConfigLoadingRules()}
-	c.loading.MigrationRules = nil // Reading must not write.
+	c.loading.MigrationRules = nil // These would copy a kubeconfig from an old place to the new one.
 	text := func(into *string, name, short, usage string) {
 		cmd.Flags().StringVarP(into, name, short, "", usage)
 		c.flags = append(c.flags, name)
@@ -100,7 +100,8 @@ func (in *input) read(cmd *cobra.Command) (*ruleSet, error) {
 	return &ruleSet{set, policy.Compile(set.Objects, options)}, nil
 }
 
-// load is read for a command that gives a verdict, which part of the rules cannot support.
+// load is read for a command that gives a verdict. It fails if a file cannot be read, since a verdict from
+// part of the rules could be wrong.
 func (in *input) load(cmd *cobra.Command) (*ruleSet, error) {
 	rules, err := in.read(cmd)
 	if err != nil {

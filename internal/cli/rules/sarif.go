@@ -10,7 +10,8 @@ import (
 	"github.com/postern-dev/postern/internal/policy"
 )
 
-// The part of SARIF 2.1.0 that code scanning reads.
+// The part of SARIF 2.1.0 that GitHub's code scanning reads:
+// https://docs.oasis-open.org/sarif/sarif/v2.1.0/sarif-v2.1.0.html
 type (
 	sarifLog struct {
 		Schema  string     `json:"$schema"`

@@ -128,6 +128,8 @@ func (p *printer) failure(indent string, rules *ruleSet, result ruletest.Result)
 	}
 }
 
+// JUnit XML has no formal specification. These types follow the common form:
+// https://github.com/testmoapp/junitxml/blob/1bcb6fb8b620/README.md
 type (
 	junitSuites struct {
 		XMLName xml.Name `xml:"testsuites"`

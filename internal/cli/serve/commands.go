@@ -1,4 +1,7 @@
-// Package serve holds the command that runs the broker without a cluster.
+// Package serve is the command postern serve, which runs the broker without a cluster.
+//
+// It is off the path of a request: it starts the broker, and gives it a new index or new session keys
+// whenever their files change.
 package serve
 
 import (

@@ -37,7 +37,8 @@ func (k *keyFile) open() (*session.Keyring, error) {
 		return session.ParseKeys(fresh)
 	}
 	if _, err := os.Stat(k.path); errors.Is(err, fs.ErrNotExist) {
-		// A link fails if the file is there, so replicas that start together agree on the first one's keys.
+		// Making a hard link fails if the file exists, where a rename would replace it. So replicas that start
+		// together all end up with the first one's keys.
 		if err := k.write(fresh, os.Link); err != nil && !errors.Is(err, fs.ErrExist) {
 			return nil, fmt.Errorf("--session-key-file: %w", err)
 		}
@@ -63,7 +64,8 @@ func (k *keyFile) read() (*session.Keyring, error) {
 	return keys, nil
 }
 
-// write gives the file its name only once it is whole. Only its owner can read it.
+// write fills a temporary file that only its owner can read, and then gives it the final name by calling
+// name. Nobody sees half a file.
 func (k *keyFile) write(stored []byte, name func(temporary, final string) error) error {
 	folder := filepath.Dir(k.path)
 	if err := os.MkdirAll(folder, 0o700); err != nil {

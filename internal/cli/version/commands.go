@@ -1,4 +1,6 @@
-// Package version holds the command that reports the build.
+// Package version is the command postern version.
+//
+// It is off the path of a request, and prints what internal/version reports.
 package version
 
 import (

@@ -10,7 +10,9 @@ import (
 	"net/url"
 )
 
-// GitHub and Forgejo set these two in a job that may ask for tokens.
+// GitHub and Forgejo set these two in a job that may ask for tokens:
+// https://docs.github.com/en/actions/reference/security/oidc
+// https://forgejo.org/docs/next/user/actions/security-openid-connect
 const (
 	requestURLVariable    = "ACTIONS_ID_TOKEN_REQUEST_URL"
 	requestBearerVariable = "ACTIONS_ID_TOKEN_REQUEST_TOKEN"
@@ -78,6 +80,8 @@ func requestActionsToken(ctx context.Context, job *Job, audience string) (string
 	return answer.Value, nil
 }
 
+// actionsMask writes the workflow command add-mask:
+// https://docs.github.com/en/actions/reference/workflows-and-actions/workflow-commands
 func actionsMask(_ context.Context, log io.Writer, secret string) error {
 	_, err := fmt.Fprintf(log, "::add-mask::%s\n", secret)
 	return err

@@ -1,4 +1,7 @@
 // Package ambient finds the OIDC token that a CI platform gives to the running job.
+//
+// It runs inside the job, before the first request: the job commands call it, and package client takes the
+// token to the broker. Each platform's token source is one entry in platforms.go.
 package ambient
 
 import (
@@ -128,7 +131,9 @@ func looksLikeToken(text string) bool {
 	return strings.HasPrefix(text, "eyJ")
 }
 
-// checked keeps some other secret, bound by mistake, from being sent anywhere.
+// checked returns text if it has the form of a JWT. If the variable was bound to some other secret by
+// mistake, that secret is then sent nowhere.
+// https://www.rfc-editor.org/rfc/rfc7515#section-7.1
 func checked(text, origin string) (string, error) {
 	token := strings.TrimSpace(text)
 	if len(text) > maxTokenSize || !compactJWT.MatchString(token) {

@@ -27,7 +27,8 @@ type platform struct {
 	mask func(ctx context.Context, log io.Writer, secret string) error
 }
 
-// Forgejo sets GitHub's variables too, and any runner may be a pod, so the order matters.
+// platforms is tried in order. Forgejo comes before GitHub, because it sets GitHub's variables too.
+// Kubernetes must stay last, because any runner may be a pod.
 var platforms = []platform{
 	{profile: v1alpha1.ProfileForgejo, markers: []string{"FORGEJO_ACTIONS", "GITEA_ACTIONS"}, token: actionsToken(forgejoAdvice), mask: actionsMask},
 	{profile: v1alpha1.ProfileGitHub, markers: []string{"GITHUB_ACTIONS"}, token: actionsToken(githubAdvice), mask: actionsMask},
@@ -67,7 +68,12 @@ func (j *Job) platform() *platform {
 
 var notAlphanumeric = regexp.MustCompile(`[^A-Z0-9]`)
 
-// gitlabToken reads the variable that uv reads, so that one id_tokens entry can serve both.
+// gitlabToken reads a variable, since GitLab issues a job's tokens before it starts:
+// https://docs.gitlab.com/ci/secrets/id_token_authentication/
+//
+// The variable is named as uv expects, so that one id_tokens entry can serve both. For the audience
+// postern.example.com it is POSTERN_EXAMPLE_COM_ID_TOKEN:
+// https://github.com/astral-sh/ambient-id/blob/18522f459edd/README.md
 func gitlabToken(_ context.Context, job *Job, audience string) (string, error) {
 	if name := notAlphanumeric.ReplaceAllString(strings.ToUpper(audience), "_") + "_ID_TOKEN"; job.has(name) {
 		return job.fromVariable(name)
@@ -82,6 +88,7 @@ func gitlabToken(_ context.Context, job *Job, audience string) (string, error) {
 	}
 }
 
+// buildkiteToken asks the agent: https://buildkite.com/docs/agent/v3/cli-oidc
 func buildkiteToken(ctx context.Context, _ *Job, audience string) (string, error) {
 	output, err := runAgent(ctx, "", "buildkite-agent", "oidc", "request-token", "--audience="+audience)
 	if errors.Is(err, exec.ErrNotFound) {
@@ -96,6 +103,8 @@ func buildkiteToken(ctx context.Context, _ *Job, audience string) (string, error
 	return checked(output, "the output of buildkite-agent")
 }
 
+// buildkiteMask passes the secret on standard input, where other processes cannot see it:
+// https://github.com/buildkite/agent/blob/0ca4243aa5ac/clicommand/redactor_add.go
 func buildkiteMask(ctx context.Context, _ io.Writer, secret string) error {
 	_, err := runAgent(ctx, secret, "buildkite-agent", "redactor", "add")
 	return err
@@ -103,6 +112,7 @@ func buildkiteMask(ctx context.Context, _ io.Writer, secret string) error {
 
 // circleciToken does not fall back on $CIRCLE_OIDC_TOKEN. Its audience is the whole organisation,
 // so other services would accept it too.
+// https://github.com/circleci/circleci-docs/blob/3b3f26e0b5cf/docs/guides/modules/permissions-authentication/pages/openid-connect-tokens.adoc
 func circleciToken(ctx context.Context, _ *Job, audience string) (string, error) {
 	claims, err := json.Marshal(map[string]string{"aud": audience})
 	if err != nil {
@@ -122,6 +132,8 @@ func circleciToken(ctx context.Context, _ *Job, audience string) (string, error)
 	return checked(output, "the output of circleci")
 }
 
+// jenkinsToken only gives advice. A build cannot ask for a token; its pipeline must bind one to a variable:
+// https://github.com/jenkinsci/oidc-provider-plugin/blob/5d8fafb024cc/README.md
 func jenkinsToken(_ context.Context, _ *Job, audience string) (string, error) {
 	return "", &MissingError{
 		Problem: "this Jenkins build has no ID token for Postern",
@@ -132,7 +144,8 @@ with the id postern and the audience %q, and bind it:
 	}
 }
 
-// kubernetesToken never reads the pod's default token, which the API server would accept.
+// kubernetesToken reads a projected token with Postern's audience. It never falls back on the pod's default
+// token, since whoever receives that one can use it against the API server.
 func kubernetesToken(_ context.Context, job *Job, audience string) (string, error) {
 	if _, err := os.Stat(job.ProjectedFile); !errors.Is(err, os.ErrNotExist) {
 		return fromFile(job.ProjectedFile)

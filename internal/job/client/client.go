@@ -1,4 +1,7 @@
 // Package client calls a Postern broker from inside a CI job.
+//
+// It is where a request of the job commands starts: it trades the job's token for a session, and uploads
+// SBOMs. Package wire holds the routes and replies that it shares with the broker.
 package client
 
 import (
@@ -67,7 +70,8 @@ func NewHTTP(caFile string) (*http.Client, error) {
 		TLSHandshakeTimeout:   20 * time.Second,
 		ExpectContinueTimeout: 2 * time.Second,
 		ForceAttemptHTTP2:     true,
-		// On a reused connection, a request that was never read looks like one whose answer was lost.
+		// Each request gets a new connection. If a reused one broke, there would be no telling whether the broker
+		// had read the request, and an upload could not safely be repeated.
 		DisableKeepAlives: true,
 	}
 	if caFile != "" {
@@ -145,6 +149,7 @@ func (c *Client) attempt(ctx context.Context, call call, reply any) error {
 		request.Header.Set("Content-Type", call.contentType)
 	}
 	if call.upload {
+		// https://www.rfc-editor.org/rfc/rfc9110#section-10.1.1
 		request.Header.Set("Expect", "100-continue")
 	}
 

@@ -40,6 +40,8 @@ func (e *Error) Refused() bool {
 }
 
 func newError(response *http.Response, body []byte) *Error {
+	// Retry-After may also be a date, which Postern never sends:
+	// https://www.rfc-editor.org/rfc/rfc9110#section-10.2.3
 	seconds, _ := strconv.ParseInt(response.Header.Get("Retry-After"), 10, 32)
 	return &Error{
 		Status:     response.StatusCode,
@@ -50,6 +52,8 @@ func newError(response *http.Response, body []byte) *Error {
 }
 
 // explanation finds the reason in OAuth's form, in Dependency-Track's problem details, or in plain text.
+// https://www.rfc-editor.org/rfc/rfc6749#section-5.2
+// https://www.rfc-editor.org/rfc/rfc9457#section-3
 func explanation(response *http.Response, body []byte) string {
 	if target, err := response.Location(); err == nil && response.StatusCode/100 == 3 {
 		return fmt.Sprintf("redirected to %s://%s, and a token follows no redirect; check the URL", target.Scheme, target.Host)
@@ -82,7 +86,8 @@ func Printable(text string) string {
 		}
 		return ' '
 	}, text)
-	// GitHub's older command syntax counts anywhere in a line.
+	// GitHub's runner obeys its older command syntax, ##[command], anywhere in a line:
+	// https://github.com/actions/runner/blob/079cdb1d05fe/src/Runner.Common/ActionCommand.cs
 	return strings.ReplaceAll(text, "##[", "## [")
 }
 

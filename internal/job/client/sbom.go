@@ -22,6 +22,8 @@ type SBOM struct {
 }
 
 // UploadSBOM streams an SBOM and returns Dependency-Track's token for its processing.
+// The form is that of
+// https://github.com/DependencyTrack/dependency-track/blob/4.14.3/src/main/java/org/dependencytrack/resources/v1/BomResource.java
 func (c *Client) UploadSBOM(ctx context.Context, session string, sbom SBOM) (string, error) {
 	// The document comes last, so that the broker can decide first and need not spool it.
 	var envelope bytes.Buffer
@@ -33,6 +35,7 @@ func (c *Client) UploadSBOM(ctx context.Context, session string, sbom SBOM) (str
 		form.WriteField("isLatest", strconv.FormatBool(sbom.Latest)),
 	)
 	_, partErr := form.CreateFormFile("bom", "bom")
+	// The form is written with an empty file. The document is streamed into it at this offset.
 	gap := envelope.Len()
 	if err := errors.Join(err, partErr, form.Close()); err != nil {
 		return "", err
@@ -59,6 +62,7 @@ func (c *Client) UploadSBOM(ctx context.Context, session string, sbom SBOM) (str
 }
 
 // WaitForSBOM returns once Dependency-Track has stopped processing an upload, with whatever result.
+// https://github.com/DependencyTrack/dependency-track/blob/4.14.3/src/main/java/org/dependencytrack/resources/v1/EventResource.java
 func (c *Client) WaitForSBOM(ctx context.Context, session, upstream, token string) error {
 	path := dependencyTrackPath(upstream, "event/token/"+url.PathEscape(token))
 	for polls := 0; ; polls++ {

@@ -14,7 +14,8 @@ import (
 	"github.com/postern-dev/postern/internal/wire"
 )
 
-// A session goes into logs' commands, variables and files, so it may hold nothing that they would act on.
+// sessionSyntax is what a broker's session must look like. A session is written into workflow commands,
+// variables and configuration files, where a line break or a quote from a hostile broker could inject more.
 var sessionSyntax = regexp.MustCompile(`^[\w.-]{16,}$`)
 
 // Terms narrow a session. The zero value asks for all that the job may do.
@@ -50,6 +51,7 @@ func (c *Client) WhoAmI(ctx context.Context, credential string) (*wire.WhoAmI, e
 }
 
 // Exchange trades a CI token, or a wider session, for a session.
+// https://www.rfc-editor.org/rfc/rfc8693#section-2.1
 func (c *Client) Exchange(ctx context.Context, credential string, terms Terms) (*wire.Token, error) {
 	form := url.Values{
 		"grant_type":         {wire.TokenExchangeGrant},
@@ -74,6 +76,7 @@ func (c *Client) Exchange(ctx context.Context, credential string, terms Terms) (
 }
 
 // Revoke ends a session. It tries once, since the session soon ends by itself.
+// https://www.rfc-editor.org/rfc/rfc7009#section-2.1
 func (c *Client) Revoke(ctx context.Context, session string) error {
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()

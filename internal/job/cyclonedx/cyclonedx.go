@@ -1,4 +1,8 @@
 // Package cyclonedx reads which product an SBOM describes, without holding the SBOM in memory.
+//
+// It runs inside the job: postern upload sbom calls it before it sends a request. The formats are
+// https://github.com/CycloneDX/specification/blob/833bcc1c03dd/schema/bom-1.6.schema.json
+// https://github.com/CycloneDX/specification/blob/497263622ef7/schema/bom-1.6.xsd
 package cyclonedx
 
 import (

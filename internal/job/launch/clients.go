@@ -56,7 +56,8 @@ func programName(args []string) string {
 	return strings.TrimSuffix(strings.TrimSuffix(name, ".exe"), ".cmd")
 }
 
-// configure goes by the targets and not by the program, so that a script or make can call the clients.
+// configure sets up the clients of every target, whichever program is run. That may be a script or make,
+// which calls the clients itself.
 func (c *Command) configure() error {
 	c.setenv(SessionVariable, c.Session)
 	c.unsetenv("POSTERN_UPSTREAM_URL")
@@ -74,6 +75,9 @@ func (c *Command) configure() error {
 	return nil
 }
 
+// setUpPyPI sets the variables of twine, uv and pip:
+// https://twine.readthedocs.io/en/stable/
+// https://docs.astral.sh/uv/reference/environment/
 func setUpPyPI(c *Command, target Target) error {
 	c.setenv("TWINE_REPOSITORY_URL", target.base())
 	c.setenv("TWINE_NON_INTERACTIVE", "1")
@@ -85,7 +89,8 @@ func setUpPyPI(c *Command, target Target) error {
 		c.setenv(prefix+"_USERNAME", username)
 		c.setenv(prefix+"_PASSWORD", c.Session)
 	}
-	// Only when pip is the command: under a script, a build would lose the index that has its tools.
+	// Point pip at Postern only if pip is the command itself. In a script, a build step may need pip's usual
+	// index to fetch its tools.
 	if program := programName(c.Args); program == "pip" || program == "pip3" {
 		index := target.URL.JoinPath("simple/")
 		index.User = url.UserPassword(username, c.Session)
@@ -94,7 +99,9 @@ func setUpPyPI(c *Command, target Target) error {
 	return nil
 }
 
-// setUpNPM needs a file, because shells drop a variable with the name that npm wants for a token.
+// setUpNPM adds a line to a copy of the user's .npmrc. npm wants the token under a key such as
+// //host/path/:_authToken, and shells drop a variable with such a name:
+// https://github.com/npm/cli/blob/2cd3281de321/docs/lib/content/configuring-npm/npmrc.md
 func setUpNPM(c *Command, target Target) error {
 	_, settings, err := readFirst(cmp.Or(c.getenv("npm_config_userconfig"), c.inHome(".npmrc")))
 	if err != nil {
@@ -107,6 +114,9 @@ func setUpNPM(c *Command, target Target) error {
 	return err
 }
 
+// setUpCargo defines the registry postern. Cargo wants a credential provider for a registry that needs a
+// login:
+// https://doc.rust-lang.org/cargo/reference/registry-authentication.html
 func setUpCargo(c *Command, target Target) error {
 	c.setenv("CARGO_REGISTRY_DEFAULT", "postern")
 	c.setenv("CARGO_REGISTRIES_POSTERN_INDEX", "sparse+"+target.base()+"index/")

@@ -1,5 +1,7 @@
-// Package launch runs a registry's client with Postern's URL and a session set up in the way that
-// the client expects, and takes away whatever that needed.
+// Package launch runs a registry's client, such as twine or docker, with Postern's URL and a session set up
+// in the way that the client expects. Afterwards it removes the files that it wrote.
+//
+// It runs inside the job: postern exec calls it, and the client then makes the requests.
 package launch
 
 import (

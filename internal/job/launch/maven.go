@@ -17,6 +17,7 @@ const mavenServer = "<server><id>postern</id><username>" + username + "</usernam
 	"<password>${env." + SessionVariable + "}</password></server>"
 
 // setUpMaven adds a server to a copy of the user's settings, so that their mirrors and proxies still apply.
+// https://maven.apache.org/settings.html
 func setUpMaven(c *Command, target Target) error {
 	direct := TypeOf(c.Args) == v1alpha1.TypeMaven
 	inherited, named := cutSettingsFlag(strings.Fields(c.getenv("MAVEN_ARGS")))
@@ -33,7 +34,9 @@ func setUpMaven(c *Command, target Target) error {
 	if err != nil {
 		return err
 	}
-	// The deploy plugin needs the layout up to version 2, and still accepts it in version 3.
+	// Version 2 of the deploy plugin needs ID::LAYOUT::URL. Version 3 asks for ID::URL, but still accepts the
+	// layout "default":
+	// https://maven.apache.org/plugins/maven-deploy-plugin/deploy-mojo.html
 	ours := []string{"--settings", path, "-DaltDeploymentRepository=postern::default::" + target.base()}
 	if direct {
 		c.Args = slices.Insert(slices.Clone(c.Args), 1, ours...)
@@ -105,7 +108,8 @@ func withServer(settings []byte) ([]byte, error) {
 	}
 }
 
-// newMarkupDecoder reads the structure of XML in any encoding that extends ASCII, with true offsets.
+// newMarkupDecoder reads the structure of XML in any encoding that extends ASCII. It replaces each other
+// byte with _ and does not decode it, so that the decoder's offsets are those of the original.
 func newMarkupDecoder(document []byte) *xml.Decoder {
 	ascii := bytes.Clone(document)
 	for i, b := range ascii {

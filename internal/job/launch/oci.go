@@ -47,6 +47,8 @@ func setUpOCI(c *Command, target Target) error {
 }
 
 // logins is Docker's config.json or the auth.json of skopeo and podman.
+// https://github.com/docker/cli/blob/d7bb41fc64a6/cli/config/configfile/file.go
+// https://github.com/containers/image/blob/fbc069d60687/docs/containers-auth.json.5.md
 type logins struct {
 	Auths       map[string]json.RawMessage `json:"auths"`
 	CredHelpers map[string]string          `json:"credHelpers"`
@@ -82,7 +84,9 @@ func (c *Command) writeLogins(name string, old *logins, host string) (string, er
 	maps.Copy(helpers, old.CredHelpers)
 	delete(helpers, host)
 	if old.CredsStore != "" && filepath.Base(name) == "config.json" {
-		helpers[host] = "" // Makes Docker read the file for this host. skopeo would run a helper of that name.
+		// With a credsStore, Docker ignores the logins in the file, unless the host has an empty helper.
+		// auth.json must not get one: skopeo would try to run it.
+		helpers[host] = ""
 	}
 
 	all := map[string]any{}

@@ -39,7 +39,8 @@ func (r *redactor) Write(chunk []byte) (int, error) {
 	return len(chunk), nil
 }
 
-// undecidedFrom returns where the longest end of text starts that more bytes could make a secret.
+// undecidedFrom returns the offset from which text must be held back, because the rest is the start of a
+// secret. For the secret "abcd" and the text "xxab" it is 2.
 func (r *redactor) undecidedFrom(text []byte) int {
 	from := len(text)
 	for _, secret := range r.secrets {
