@@ -1,4 +1,7 @@
-// Package denial holds the one type in which Postern says no.
+// Package denial holds the one type in which Postern refuses a request.
+//
+// Any step on the path of a request may return a [Denial]. The gate records it, and the protocol words it
+// in the form that its clients show. docs/denials.md lists the codes.
 package denial
 
 import (
@@ -81,7 +84,8 @@ func New(code Code, format string, args ...any) *Denial {
 	return &Denial{Code: code, Message: fmt.Sprintf(format, args...)}
 }
 
-// From returns the denial inside err. Any other error is kept from the caller, as it may say too much.
+// From returns the denial inside err. Any other error becomes a general one with err as its private cause,
+// because its text may hold an address or a credential.
 func From(err error) *Denial {
 	if d, ok := errors.AsType[*Denial](err); ok {
 		return d

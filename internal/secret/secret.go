@@ -1,4 +1,7 @@
 // Package secret holds text that must never be printed.
+//
+// Upstreams' credentials and the store's password are kept in a [Text] from when they are read. On the path
+// of a request, only the code that sends one calls [Text.Reveal].
 package secret
 
 import "log/slog"
@@ -7,7 +10,8 @@ const redacted = "[redacted]"
 
 // Text is a token or password. Printing, logging or marshalling it shows nothing of it.
 type Text struct {
-	// A pointer, because fmt prints an unexported field's value without calling its methods.
+	// value is a pointer for the sake of a struct that has a Text in an unexported field. fmt prints such a
+	// field without calling its String method, and so shows an address and not the secret.
 	value *string
 }
 

@@ -1,4 +1,7 @@
 // Package spelling finds the word that someone probably meant.
+//
+// It is off the path of a request: the compiler, the file readers and the rule commands call it for their
+// "did you mean" hints.
 package spelling
 
 import "strings"
@@ -31,7 +34,8 @@ func fold(word string) []rune {
 	return []rune(strings.ToLower(separators.Replace(word)))
 }
 
-// distance counts the insertions, deletions, replacements and swaps that turn a into b.
+// distance counts the insertions, deletions, replacements and swaps of neighbours that turn a into b. It is
+// the optimal string alignment distance, and keeps only the last three rows of its table.
 func distance(a, b []rune) int {
 	older, above, row := make([]int, len(b)+1), make([]int, len(b)+1), make([]int, len(b)+1)
 	for j := range row {

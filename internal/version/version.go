@@ -1,4 +1,7 @@
 // Package version says which build of Postern is running.
+//
+// It decides nothing on the path of a request. postern version, the metrics and the User-Agent header use
+// it.
 package version
 
 import (

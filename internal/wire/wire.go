@@ -1,4 +1,6 @@
-// Package wire holds the replies of Postern's own routes, for the broker and its clients alike.
+// Package wire holds the paths and replies of Postern's own routes.
+//
+// It is shared by both ends of a request: the broker writes these replies, and job/client reads them.
 package wire
 
 import "time"
@@ -13,7 +15,8 @@ const (
 	LivePath     = "/livez"
 )
 
-// The names of RFC 8693.
+// The names of OAuth token exchange: https://www.rfc-editor.org/rfc/rfc8693#section-2.1
+// and https://www.rfc-editor.org/rfc/rfc8693#section-3
 //
 //nolint:gosec // Names of types, not credentials.
 const (
@@ -28,7 +31,7 @@ type Audience struct {
 	Audience string `json:"audience"`
 }
 
-// Token is the reply of TokenPath.
+// Token is the reply of TokenPath: https://www.rfc-editor.org/rfc/rfc8693#section-2.2.1
 type Token struct {
 	AccessToken     string `json:"access_token"`
 	IssuedTokenType string `json:"issued_token_type"`
@@ -37,7 +40,7 @@ type Token struct {
 	Scope           string `json:"scope,omitempty"`
 }
 
-// OAuthError is how TokenPath and RevokePath refuse.
+// OAuthError is how TokenPath and RevokePath refuse: https://www.rfc-editor.org/rfc/rfc6749#section-5.2
 type OAuthError struct {
 	Error       string `json:"error"`
 	Description string `json:"error_description"`

@@ -1,4 +1,7 @@
-// Package audit writes one line of JSON for each decision.
+// Package audit writes one line of JSON for each decision. docs/audit.md describes the fields.
+//
+// It is the last step on the path of a request: the gate fills in a [Record] along the way, and writes it
+// when the request ends.
 package audit
 
 import (
@@ -71,7 +74,8 @@ type Log struct {
 // New returns a log that writes to out.
 func New(out io.Writer) *Log { return &Log{out: out} }
 
-// Write adds a record. It appends by hand because it runs on every request.
+// Write adds a record. It builds the JSON in a reused buffer, without reflection, because it runs on every
+// request.
 func (l *Log) Write(r *Record) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -93,7 +93,11 @@ func (f *fetcher) load(ctx context.Context) ([]jwks.Key, error) {
 	return jwks.Parse(body)
 }
 
-// discover returns the address of the keys, which must lie on the issuer's own origin.
+// discover returns the address of the keys, from the issuer's discovery document:
+// https://openid.net/specs/openid-connect-discovery-1_0.html#ProviderMetadata
+//
+// It is stricter than the specification: the keys must lie on the issuer's own origin, so that the document
+// cannot make Postern call another host.
 func (f *fetcher) discover(ctx context.Context) (string, error) {
 	provider, err := oidc.NewProvider(oidc.ClientContext(ctx, f.client), f.issuer)
 	if err != nil {

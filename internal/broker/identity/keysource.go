@@ -11,13 +11,15 @@ import (
 )
 
 const (
-	// keysFresh is how long a key that its issuer has withdrawn may still count.
+	// keysFresh is how long fetched keys are used without asking again. A key that its issuer has withdrawn
+	// counts for that long.
 	keysFresh = 5 * time.Minute
-	// keysUsable is how long keys outlive their issuer's outage.
+	// keysUsable is how long fetched keys are still used while the issuer cannot be reached.
 	keysUsable = time.Hour
-	// refetchGap spaces the fetches that tokens can cause while there are keys to go on with.
+	// refetchGap is the least time between two fetches while there are usable keys, so that bad tokens cannot
+	// flood the issuer.
 	refetchGap = 30 * time.Second
-	// retryGap spaces the fetches while there are none.
+	// retryGap is the least time between two fetches while there are no usable keys.
 	retryGap = 3 * time.Second
 	// maxStaleWait is how long a request waits for fresh keys when it has stale ones.
 	maxStaleWait = time.Second
@@ -31,20 +33,25 @@ type keySet struct {
 func (s *keySet) fresh(now time.Time) bool  { return s != nil && now.Sub(s.fetchedAt) < keysFresh }
 func (s *keySet) usable(now time.Time) bool { return s != nil && now.Sub(s.fetchedAt) < keysUsable }
 
-// keySource is one provider's keys. It has at most one fetch under way, which no lock is held for.
+// keySource is one provider's keys. Requests share one fetch at a time, and no lock is held while it runs.
 type keySource struct {
 	now   func() time.Time
 	fetch func() ([]jwks.Key, error)
 	keys  atomic.Pointer[keySet]
 
 	mu sync.Mutex
-	// fetchDone is closed when the fetch under way ends; patience when stale keys should no longer wait for it.
+	// fetchDone is closed when the fetch under way ends. staleWaitOver is closed then too, or after
+	// maxStaleWait if that is sooner. Both are nil between fetches.
 	fetchDone, staleWaitOver chan struct{}
-	lastTry, lastMiss        time.Time
-	lastErr                  error
+	// lastTry is when the last fetch began, and lastMiss when the last one began that a failed signature
+	// caused.
+	lastTry, lastMiss time.Time
+	lastErr           error
 }
 
-// verify returns the keys among which one made the token's signature.
+// verify checks the token's signature, and returns the set of keys that it used. Fresh keys are used at
+// once. With stale ones it starts a fetch, but waits only briefly for it. With none it waits for the fetch
+// to end.
 func (s *keySource) verify(ctx context.Context, token Unverified) (*keySet, error) {
 	before := s.keys.Load()
 	set := before
@@ -63,7 +70,9 @@ func (s *keySource) verify(ctx context.Context, token Unverified) (*keySet, erro
 	if err == nil || set != before {
 		return set, err
 	}
-	// The issuer may have a new key, even under the same id, as Jenkins does.
+	// The signature failed with keys from before this request, so the issuer may have a new one:
+	// https://openid.net/specs/openid-connect-core-1_0.html#RotateSigKeys
+	// Fetch again even if the key id is known, because Jenkins makes a new key under the same id.
 	fetchDone, _ := s.start(&s.lastMiss, refetchGap)
 	if set = s.await(ctx, fetchDone); set != before {
 		return set, checkSignature(token, set.keys)

@@ -1,4 +1,9 @@
-// Package identity verifies the tokens that CI systems issue.
+// Package identity verifies the tokens that CI systems issue, and fetches their issuers' keys.
+//
+// It answers the first question on the path of a request: who is calling? The gate calls [Parse], then
+// [Verifier.Verify] for the signature, then [Token.Check] for the times and the audience. Package policy
+// then decides from the claims. The checks are those for an ID token:
+// https://openid.net/specs/openid-connect-core-1_0.html#IDTokenValidation
 package identity
 
 import (
@@ -27,7 +32,7 @@ type Unverified struct {
 	Signed *jose.JSONWebSignature
 }
 
-// Parse reads a JWT without checking its signature.
+// Parse reads a JWT without checking its signature: https://www.rfc-editor.org/rfc/rfc7519#section-7.2
 func Parse(raw string) (Unverified, error) {
 	switch {
 	case len(raw) > MaxTokenSize:
@@ -43,6 +48,9 @@ func Parse(raw string) (Unverified, error) {
 	if err != nil {
 		return Unverified{}, denial.New(denial.MalformedToken, "the token is not a well-formed JWT; was it cut or quoted?")
 	}
+	// Postern understands no JWS extension, so it must refuse crit:
+	// https://www.rfc-editor.org/rfc/rfc7515#section-4.1.11
+	// b64 would change which bytes are signed: https://www.rfc-editor.org/rfc/rfc7797#section-3
 	extra := signed.Signatures[0].Protected.ExtraHeaders
 	if extra["crit"] != nil || extra["b64"] != nil {
 		return Unverified{}, denial.New(denial.InvalidToken, "the token's header asks for an extension")

@@ -55,6 +55,8 @@ func newToken(provider *policy.Provider, set *claims.Set) (*Token, error) {
 	return t, err
 }
 
+// timeClaim reads a NumericDate, which may have a fraction:
+// https://www.rfc-editor.org/rfc/rfc7519#section-2
 func timeClaim(set *claims.Set, name string) (time.Time, error) {
 	const year10000 = 253402300800
 	if value := set.Get(name); value.Kind == claims.Integer || value.Kind == claims.Float {
@@ -66,6 +68,7 @@ func timeClaim(set *claims.Set, name string) (time.Time, error) {
 }
 
 // Check says whether the token is good at this time, for one of its provider's audiences or of those given.
+// https://www.rfc-editor.org/rfc/rfc7519#section-4.1
 func (t *Token) Check(now time.Time, otherAudiences []string) error {
 	provider := t.Provider
 	early, late := now.Add(-provider.ClockSkew), now.Add(provider.ClockSkew)

@@ -1,5 +1,7 @@
-// Package metrics defines the broker's Prometheus metrics. Every label's value comes from a fixed
-// list or from the platform team's objects, never from a caller.
+// Package metrics defines the broker's Prometheus metrics. docs/observability.md lists them.
+//
+// The gate updates them along the path of a request, and the admin port serves them. Every label's value
+// comes from a fixed list or from the platform team's objects, so a caller cannot create new series.
 package metrics
 
 import (

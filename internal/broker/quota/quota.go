@@ -1,10 +1,13 @@
 // Package quota shares a bounded resource among tenants, so that none can starve the others.
+//
+// On the path of a request, the gate takes an upload slot from one [Quota], and package spool takes disk
+// space from another.
 package quota
 
 import "sync"
 
-// Quota hands out units of a resource. A tenant may hold at most half of what the others leave, so
-// however many tenants are greedy, some is left for the next.
+// Quota hands out units of a resource. A tenant may hold at most half of what the other tenants have left
+// free. Of 4,096 units, the first may take 2,048, a second then 1,024, and a third 512.
 type Quota struct {
 	total int64
 

@@ -33,7 +33,7 @@ type keyFile struct {
 
 type storedKey struct {
 	SignsFrom time.Time `json:"signsFrom"`
-	// Private is PKCS #8.
+	// Private is a P-256 key in PKCS #8: https://www.rfc-editor.org/rfc/rfc5208#section-5
 	Private []byte `json:"private"`
 }
 

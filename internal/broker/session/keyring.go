@@ -1,4 +1,8 @@
-// Package session signs and verifies Postern's own tokens, and seals what callers must hand back unread.
+// Package session signs and verifies Postern's own tokens, and seals data that a caller must hand back but
+// may neither read nor change.
+//
+// On the path of a request it takes the place of package identity when the caller shows a session. The gate
+// also calls it to issue one. The keys come from a Secret or a file, in the format of keyfile.go.
 package session
 
 import (
@@ -49,7 +53,10 @@ func ParseKeys(stored []byte) (*Keyring, error) {
 	if err != nil {
 		return nil, err
 	}
-	// Every version of distribution finds the key by x5c; they disagree about kid.
+	// The token carries its certificate in x5c (https://www.rfc-editor.org/rfc/rfc7515#section-4.1.6), by
+	// which every version of the distribution registry finds the key. A kid would not do, since versions 2.8,
+	// 3.0 and 3.1 each compute it differently:
+	// https://github.com/distribution/distribution/blob/v3.0.0/registry/auth/token/util.go
 	options := (&jose.SignerOptions{}).WithType("JWT").WithHeader("x5c", []string{base64.StdEncoding.EncodeToString(ring.certificate)})
 	ring.registry, err = jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: private}, options)
 	return ring, err
@@ -60,6 +67,7 @@ func loadKey(entry storedKey) (key, error) {
 	if err != nil {
 		return key{}, err
 	}
+	// The key's id is its thumbprint: https://www.rfc-editor.org/rfc/rfc7638#section-3
 	thumbprint, err := (&jose.JSONWebKey{Key: private.Public()}).Thumbprint(crypto.SHA256)
 	if err != nil {
 		return key{}, err
@@ -69,6 +77,8 @@ func loadKey(entry storedKey) (key, error) {
 	if k.signer, err = jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: private}, options); err != nil {
 		return key{}, err
 	}
+	// The sealing key is derived from the signing key, so that the two rotate together:
+	// https://www.rfc-editor.org/rfc/rfc5869#section-2
 	sealingKey, err := hkdf.Key(sha256.New, entry.Private, nil, "postern sealing key", 32)
 	if err != nil {
 		return key{}, err
@@ -92,6 +102,7 @@ func (r *Keyring) current(now time.Time) *key {
 }
 
 // PublicKeys returns the keys that verify sessions.
+// https://www.rfc-editor.org/rfc/rfc7517#section-5
 func (r *Keyring) PublicKeys() jose.JSONWebKeySet {
 	var set jose.JSONWebKeySet
 	for _, k := range r.keys {
@@ -105,7 +116,8 @@ func (r *Keyring) RegistryCertificate() []byte {
 	return pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: r.certificate})
 }
 
-// SignForRegistry signs a direct token. Its key is not one that Postern itself accepts.
+// SignForRegistry signs a direct token, which a registry verifies by itself. It has a key of its own, so
+// that such a token can never pass as a session.
 func (r *Keyring) SignForRegistry(claims json.RawMessage) (string, error) {
 	return signCompact(r.registry, claims)
 }

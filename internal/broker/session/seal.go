@@ -20,6 +20,8 @@ const (
 )
 
 // Seal encrypts data into text for a URL. Only Open with the same purpose reads it, and only for ttl.
+// The text is base64url of a nonce and the AES-GCM encryption of the expiry (8 bytes, in Unix seconds) and
+// the data. The purpose is the associated data: https://www.rfc-editor.org/rfc/rfc5116#section-2.1
 func (r *Keyring) Seal(now time.Time, purpose string, ttl time.Duration, data []byte) string {
 	plain := binary.BigEndian.AppendUint64(nil, uint64(now.Add(min(ttl, MaxLife)).Unix()))  //nolint:gosec // Times after 1970.
 	sealed := r.current(now).sealer.Seal(nil, nil, append(plain, data...), []byte(purpose)) //nolint:gosec // This AEAD draws its own nonce.

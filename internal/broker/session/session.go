@@ -32,16 +32,18 @@ type Session struct {
 	Access, Refused json.RawMessage
 }
 
-// wire is a session's claims. Replicas of two releases read each other's during an upgrade.
+// wire is a session's JWT claims (https://www.rfc-editor.org/rfc/rfc7519#section-4). Replicas of two
+// releases read each other's sessions during an upgrade, so the keys must not change.
 type wire struct {
-	Issuer       string            `json:"iss"`
-	Subject      string            `json:"sub,omitempty"`
-	Audience     Use               `json:"aud"`
-	IssuedAt     int64             `json:"iat"`
-	Expires      int64             `json:"exp"`
-	ID           string            `json:"jti"`
-	Parents      []string          `json:"parents,omitempty"`
-	Provider     string            `json:"provider,omitempty"`
+	Issuer   string   `json:"iss"`
+	Subject  string   `json:"sub,omitempty"`
+	Audience Use      `json:"aud"`
+	IssuedAt int64    `json:"iat"`
+	Expires  int64    `json:"exp"`
+	ID       string   `json:"jti"`
+	Parents  []string `json:"parents,omitempty"`
+	Provider string   `json:"provider,omitempty"`
+	// Fingerprints is the provider's Trust and then the rules' fingerprints, joined end to end.
 	Fingerprints []byte            `json:"bindings,omitempty"`
 	Claims       map[string]string `json:"claims,omitempty"`
 	Scopes       []policy.Scope    `json:"scopes,omitempty"`

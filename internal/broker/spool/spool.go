@@ -1,4 +1,7 @@
-// Package spool holds a request's body until all of it has been checked.
+// Package spool holds a request's body, in memory or on disk, until all of it has been checked.
+//
+// On the path of a request, a protocol gets a [File] from the gate when it cannot stream: when the name
+// comes after the content, say, or an archive must be inspected before anything goes upstream.
 package spool
 
 import (

@@ -25,6 +25,7 @@ const (
 
 var errDown = errors.New("the store failed a moment ago")
 
+// removeIfEqual compares and deletes in one atomic step.
 var removeIfEqual = redis.NewScript(`if redis.call("GET", KEYS[1]) == ARGV[1] then redis.call("DEL", KEYS[1]) end return 0`)
 
 // Redis is a store on Valkey or Redis.
@@ -46,7 +47,8 @@ func OpenRedis(address string, password func() (secret.Text, error), onError fun
 		// The parser's error would repeat the password.
 		return nil, errors.New("must look like redis://[USER:PASSWORD@]HOST:PORT[/DB], or rediss:// for TLS")
 	}
-	// A retry of an insert whose reply was lost would find its own key.
+	// Never retry a command. If an insert succeeded and only its reply was lost, the retry would find the key,
+	// and report a fresh token as already used.
 	options.MaxRetries, options.DialerRetries = -1, 1
 	options.ContextTimeoutEnabled, options.DisableIdentity = true, true
 	options.MaintNotificationsConfig = &maintnotifications.Config{Mode: maintnotifications.ModeDisabled}
@@ -79,7 +81,7 @@ func (r *Redis) call(ctx context.Context, command func(context.Context) error) e
 	return nil
 }
 
-// Insert implements Store.
+// Insert implements Store, by SET with NX and an expiry: https://redis.io/commands/set
 func (r *Redis) Insert(ctx context.Context, key, value string, ttl time.Duration) (inserted bool, err error) {
 	err = r.call(ctx, func(ctx context.Context) error {
 		inserted, err = r.client.SetNX(ctx, keyPrefix+key, value, max(ttl, time.Second)).Result()
@@ -102,7 +104,7 @@ func (r *Redis) Remember(ctx context.Context, key string, ttl time.Duration) (bo
 	}
 	inserted, err := r.Insert(ctx, key, "", ttl)
 	if err == nil {
-		// A full local store loses only the second line of defence.
+		// If the local copy is full, the server still has the key.
 		_, _ = r.local.Remember(ctx, key, ttl)
 	}
 	return inserted, err
@@ -125,7 +127,9 @@ func (r *Redis) Has(ctx context.Context, keys ...string) (bool, error) {
 	return count > 0, err
 }
 
-// Take implements Store. While the server is down, each replica counts by itself.
+// Take implements Store, by the generic cell rate algorithm. While the server is down, each replica counts
+// by itself.
+// https://github.com/go-redis/redis_rate/blob/v10.0.1/README.md
 func (r *Redis) Take(ctx context.Context, key string, requests int, per time.Duration) time.Duration {
 	var result *redis_rate.Result
 	err := r.call(ctx, func(ctx context.Context) (err error) {
