@@ -5,7 +5,8 @@
 // to check a job's trigger. The rule commands take their vocabulary from it.
 //
 // A new platform needs a value in the enum [v1alpha1.Profile], an entry in [All], a token source in
-// internal/job/ambient, and a page in docs/ci. The tests here and in config/crd say which is missing.
+// internal/job/ambient, and a page in docs/ci with a row in docs/kinds/oidcprovider.md. The tests here, in
+// config/crd and in test/manual say what is missing.
 package profile
 
 import (
