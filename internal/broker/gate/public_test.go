@@ -1,30 +1,44 @@
-package gate
+package gate_test
 
 import (
-	"slices"
+	"io"
+	"net/http"
 	"testing"
+	"time"
+
+	"github.com/postern-dev/postern/internal/broker/gate"
 )
 
-func TestPublicPagesStayWithinTheirSize(t *testing.T) {
-	pages := newPublicPages(3, 100)
-	keep := func(key string, size int) { pages.resize(key, pages.entry(key), size) }
-	want := func(bytes int, keys ...string) {
+func TestOnlyAGoodPublicPageIsKeptForLong(t *testing.T) {
+	w := newWorld(t)
+	answer := func(status int, body string) {
+		w.upstreamDoes(func(reply http.ResponseWriter, request *http.Request) {
+			if request.Header.Get("Authorization") != "" {
+				t.Error("a public page was fetched with a credential")
+			}
+			reply.WriteHeader(status)
+			_, _ = io.WriteString(reply, body)
+		})
+	}
+	wantPage := func(want string) {
 		t.Helper()
-		if got := pages.entries.Keys(); pages.bytes != bytes || !slices.Equal(got, keys) {
-			t.Errorf("kept %v in %d bytes, want %v in %d", got, pages.bytes, keys, bytes)
-		}
+		w.through(http.Header{}, func(c *gate.Call) error {
+			page, err := c.Public(gate.PublicPage{Path: "/version", TTL: time.Hour, Timeout: time.Minute, MaxBytes: 100})
+			if err != nil || string(page.Body) != want {
+				t.Errorf("got %s, %v; want %s", page.Body, err, want)
+			}
+			return nil
+		})
+		w.Advance(time.Minute)
 	}
-	keep("a", 40)
-	keep("b", 40)
-	keep("a", 50)
-	want(90, "b", "a")
-	keep("c", 30)
-	want(80, "a", "c")
-
-	slow := pages.entry("slow")
-	for _, key := range []string{"d", "e", "f"} {
-		keep(key, 1)
-	}
-	pages.resize("slow", slow, 90)
-	want(3, "d", "e", "f")
+	answer(http.StatusServiceUnavailable, `"starting"`)
+	wantPage(`"starting"`)
+	answer(http.StatusOK, "<p>down for maintenance</p>")
+	wantPage("<p>down for maintenance</p>")
+	answer(http.StatusOK, `"first"`)
+	wantPage(`"first"`)
+	answer(http.StatusOK, `"second"`)
+	wantPage(`"first"`)
+	w.Advance(time.Hour)
+	wantPage(`"second"`)
 }

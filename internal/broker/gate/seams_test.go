@@ -278,3 +278,19 @@ func TestADownloadTakesTheCredentialToNoOtherOrigin(t *testing.T) {
 		t.Errorf("got %d %s", got.Code, got.Body)
 	}
 }
+
+func TestHoldersThatWereFoundEarlierCannotUseASpentToken(t *testing.T) {
+	w := newWorld(t)
+	w.set(release("singleUse: true, "))
+	token := w.token()
+	w.put(token, "widget").Want(t, http.StatusOK, "")
+	got := w.throughAs(token, http.Header{}, func(c *gate.Call) error {
+		admitted := admit(t, c)
+		earlier := admitted.Principal().Publishers(c.Now())
+		_, err := admitted.AuthorizeBy(gate.Publishes, publishWidget, func(*policy.Principal) []*policy.Publisher { return earlier })
+		return err
+	})
+	if got.Header().Get(denial.Header) != string(denial.TokenReused) {
+		t.Errorf("got %d %s", got.Code, got.Body)
+	}
+}
