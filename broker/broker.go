@@ -1,5 +1,13 @@
-// Package broker is Postern's HTTP server. It is wired up by the postern command, and is no API for
-// other programs. Nothing in or below it talks to Kubernetes.
+// Package broker is Postern's HTTP server, and the first stop of every request:
+//
+//	broker      router.go finds the request's protocol and upstream
+//	gate        starts the call, and finds out who is asking
+//	protocol    finds the route (mux), reads the request, and asks the gate for a permit
+//	upstream    sends the rebuilt request, with the upstream's credential
+//	audit       records the outcome, whatever it was
+//
+// The package is wired up by the postern command, and is no API for other programs. Nothing in or below it
+// talks to Kubernetes.
 package broker
 
 import (
@@ -106,7 +114,8 @@ func (s *Server) SetIndex(index *policy.Index) {
 // ServeHTTP serves the public port.
 func (s *Server) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	if s.draining.Load() {
-		// Sends the caller's next request to another replica, before this connection is closed under it.
+		// Ask the caller to reconnect, so that its next request goes to another replica and is not cut by the
+		// shutdown.
 		w.Header().Set("Connection", "close")
 	}
 	if request.URL.Path == wire.LivePath {

@@ -56,7 +56,8 @@ func (r *router) route(index *policy.Index, request *http.Request) (gate.Route, 
 		}
 		return r.toUpstream(route)
 	}
-	// A host's upstream has all its paths, except for Postern's own under /v1/.
+	// On one of an upstream's hosts, every path goes to that upstream. The exception is a path under /v1/ that
+	// another protocol serves, such as PIA's /v1/upload/sbom.
 	if u := index.UpstreamAt(request.Host); u != nil && (atRoot == nil || atRoot.Type == u.Type || !strings.HasPrefix(path, "/v1/")) {
 		route.Upstream, route.ByHost = u, true
 		return r.toUpstream(route)
@@ -80,6 +81,7 @@ func (r *router) toUpstream(route gate.Route) (gate.Route, error) {
 	return route, nil
 }
 
+// rootProtocol returns the protocol whose clients use a path with no prefix, such as /v2/ for OCI, or nil.
 func (r *router) rootProtocol(path string) *gate.Protocol {
 	for _, protocol := range r.protocols {
 		for _, root := range protocol.RootPaths {

@@ -1,4 +1,6 @@
-// Package v1alpha1 holds the kinds of the postern.dev API group.
+// Package v1alpha1 holds the kinds of the postern.dev API group: the rules that administrators and teams write.
+// No request reads them directly. They are loaded from a cluster or from files, and compiled into the index by
+// which the broker judges each request.
 //
 // +kubebuilder:object:generate=true
 // +groupName=postern.dev

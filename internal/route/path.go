@@ -1,8 +1,9 @@
-// Package route maps a request's method and path to what it touches.
+// Package route maps a request's method and path to what it touches. Protocols use it, mostly through mux, to
+// find their route before any access is checked, and again to write the path that goes upstream.
 //
-// A path is parsed once, into decoded segments. Templates match those segments, and the path that
-// goes upstream is written afresh from them, so no spelling of a request can reach another target
-// than the one that was authorised.
+// A path is parsed once, into decoded segments. Templates match those segments, and the path that goes upstream
+// is written afresh from them, so no spelling of a request can reach another target than the one that was
+// authorised.
 package route
 
 import (
@@ -18,7 +19,8 @@ import (
 // MaxPathLength is the longest escaped path that Parse accepts.
 const MaxPathLength = 4096
 
-// leftoverEscape finds what an upstream that decodes twice would read as another character.
+// leftoverEscape finds an escape that is still there after decoding. %252e decodes to %2e, which an upstream
+// that decodes twice would read as a dot.
 var leftoverEscape = regexp.MustCompile(`%[0-9a-fA-F]{2}`)
 
 // Path is a parsed request path. The zero value is the root.
@@ -73,7 +75,9 @@ func checkSegment(segment string) error {
 		if part == "" {
 			return errors.New("an empty segment")
 		}
-		// Servlet containers drop what follows a semicolon, and Windows drops final spaces.
+		// Dot segments move to another folder. Servlet containers drop what follows a semicolon and Windows
+		// drops final spaces, so "..;x" and ".. " count too.
+		// https://www.rfc-editor.org/rfc/rfc3986#section-5.2.4
 		bare, _, _ := strings.Cut(part, ";")
 		if strings.Trim(bare, ". ") == "" {
 			return errors.New("a dot segment")

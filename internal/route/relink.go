@@ -12,14 +12,20 @@ import (
 
 var linkTarget = regexp.MustCompile(`<[^<>]*>`)
 
-// Relinker points an upstream's links back at Postern. Links to anywhere else stay as they are.
+// Relinker points an upstream's links back at Postern, since a client that followed them would arrive at the
+// upstream with no credential. With From https://files.example/ and To https://postern.example/u/files/:
+//
+//	https://files.example/a/b?page=2  becomes  https://postern.example/u/files/a/b?page=2
+//
+// Links to anywhere else stay as they are.
 type Relinker struct {
 	// From lists the upstream's addresses, and To is Postern's for the same place. All end in a slash.
 	From []string
 	To   string
 }
 
-// URL rewrites one link from the reply to a request for asked. A relative link is made absolute.
+// URL rewrites one link of a reply. A relative link is first resolved against asked, the address of the
+// request.
 func (r Relinker) URL(link string, asked *url.URL) string {
 	if absolute, err := asked.Parse(link); err == nil {
 		link = absolute.String()
@@ -33,13 +39,15 @@ func (r Relinker) URL(link string, asked *url.URL) string {
 }
 
 // LinkHeader rewrites each link in the value of a Link header.
+// https://www.rfc-editor.org/rfc/rfc8288#section-3
 func (r Relinker) LinkHeader(value string, asked *url.URL) string {
 	return linkTarget.ReplaceAllStringFunc(value, func(target string) string {
 		return "<" + r.URL(strings.Trim(target, "<>"), asked) + ">"
 	})
 }
 
-// Body rewrites, as it streams, the absolute links that stand in double quotes in JSON or HTML.
+// Body rewrites, as it streams, the absolute links that stand in double quotes in JSON or HTML. It parses
+// neither: it cuts the body after each double quote, and rewrites the pieces that start with one of From.
 func (r Relinker) Body(body io.Reader) io.Reader {
 	return &relinkedBody{Relinker: r, source: bufio.NewReader(body)}
 }

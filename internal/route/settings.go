@@ -14,7 +14,8 @@ import (
 var (
 	methodPattern = regexp.MustCompile(`^[A-Z][A-Z-]*$`)
 	actionPattern = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_.:-]*$`)
-	// Underscores are left out: many servers read X_Y as X-Y.
+	// Underscores are left out. Many servers read X_Y as X-Y, so X_Real_IP would get past reservedHeaders.
+	// https://www.rfc-editor.org/rfc/rfc9110#section-17.10
 	headerPattern = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9-]*$`)
 )
 
@@ -44,10 +45,11 @@ type Target struct {
 }
 
 // SafeMethod reports whether a method only reads.
+// https://www.rfc-editor.org/rfc/rfc9110#section-9.2.1
+// https://www.rfc-editor.org/rfc/rfc4918#section-9.1
 func SafeMethod(method string) bool {
 	return slices.Contains([]string{http.MethodGet, http.MethodHead, http.MethodOptions, "PROPFIND"}, method)
 }
-
 
 // Compile turns a route of an HTTP upstream into an entry of a table. An error starts with the field's name.
 func Compile(spec v1alpha1.HTTPRoute) (Route[Target], error) {

@@ -8,7 +8,9 @@ import (
 	"strings"
 )
 
-// clientAddress is the connection's address or, behind trusted proxies, the last forwarded one that is not theirs.
+// clientAddress is the connection's address. If that is a trusted proxy, it reads X-Forwarded-For from the
+// right and takes the first address that is no trusted proxy. Anything further left could be the caller's
+// invention.
 func (c *Call) clientAddress() netip.Addr {
 	address := c.peer()
 	if !c.trusts(address) {
@@ -74,8 +76,8 @@ func (c *Call) host() string {
 // BaseURL is the address that stands for the upstream's url, with no final slash.
 func (c *Call) BaseURL() string { return c.Origin() + c.Prefix }
 
-// ExternalBases returns every address that stands for the upstream's url, worked out from settings
-// alone. A client that chooses its own audience makes it from one of them.
+// ExternalBases returns every address that stands for the upstream's url. Clients such as npm make their
+// token's audience from one of them, so they come from settings alone and never from the request's Host.
 func (c *Call) ExternalBases() []*url.URL {
 	var bases []*url.URL
 	scheme := "https"

@@ -38,8 +38,8 @@ func (c *Call) AdmitTo(target policy.Target) (Admitted, error) {
 	return c.admit(), nil
 }
 
-// AdmitToList is Admit for a reply that is filtered with Allows, and so never comes to Authorize.
-// If the token is spent, Allows goes on without its single-use publishers.
+// AdmitToList is Admit for a list, whose entries are filtered with Allows and never come to Authorize. So
+// single use is checked here: if the token is spent, Allows ignores the caller's single-use publishers.
 func (c *Call) AdmitToList() (Admitted, error) {
 	action := c.Upstream.Ecosystem.Downloads[0]
 	admitted, err := c.Admit(action)

@@ -55,7 +55,7 @@ func (b *body) init(w http.ResponseWriter, request *http.Request, idle time.Dura
 		return
 	}
 	if request.ProtoMajor == 1 {
-		// The server itself reads on after a reply, and must not wait for ever either.
+		// net/http reads what is left of the body after the reply, and that read needs a deadline too.
 		b.setDeadline(idle)
 	}
 }
@@ -80,7 +80,8 @@ func (b *body) Read(p []byte) (int, error) {
 	defer b.mu.Unlock()
 	b.busy, b.read = false, b.read+int64(n)
 	if b.request.ProtoMajor > 1 && b.err == nil {
-		// In HTTP/2 a deadline ends the stream even while it is the upstream that makes it wait.
+		// An HTTP/2 deadline ends the stream even when no read is waiting. Clear it, or a slow upstream would
+		// cut the caller off.
 		_ = http.NewResponseController(b.w).SetReadDeadline(time.Time{})
 	}
 	switch {
@@ -107,7 +108,8 @@ func (b *body) detach() {
 		b.err = errDetached
 	}
 	if b.busy {
-		// The server would wait for that read before it sends the reply.
+		// Another goroutine is blocked in Read, and net/http would hold the reply back until it returns.
+		// Interrupt it.
 		b.setDeadline(0)
 		b.err = io.ErrClosedPipe
 	}

@@ -1,5 +1,7 @@
-// Package gate is the one path that every request takes: who is asking, may they, within which limits,
-// and what is recorded. The broker's router hands it a request, and it hands a protocol a [Call].
+// Package gate is the one path that every request takes: who is asking, may they, within which limits, and what
+// is recorded. The broker's router tells it the request's protocol and upstream, and it hands that protocol a
+// [Call]. It sends what the protocol is permitted to send through package upstream, and ends each call with a
+// record in the audit log.
 //
 // What a protocol can do grows with what has been checked, and each stage is a type of its own:
 //
@@ -9,6 +11,6 @@
 //	  │  Authorize, AuthorizeBy, PassThrough: this very request is allowed, and its limits are charged
 //	Permit    also Send, which is the only way to write upstream
 //
-// A protocol that forgets a check therefore does not compile. One that ignores a denial holds a zero
-// Admitted or Permit, whose methods refuse.
+// A protocol that forgets a check therefore does not compile. One that ignores a denial holds a zero Admitted
+// or Permit, whose methods refuse.
 package gate

@@ -14,8 +14,10 @@ import (
 )
 
 const (
-	// maxLineage bounds a chain of sessions, each of which adds to the size of the next.
+	// maxLineage bounds how often a session is exchanged for another. Each carries the ids of all before it,
+	// and so grows.
 	maxLineage = 4
+	// maxLeftOut bounds the publishers that a session lists as left out by their limits.
 	maxLeftOut = 3
 )
 
@@ -81,6 +83,8 @@ func (c *Call) Exchange(terms Terms) (*Ticket, error) {
 	}
 
 	var publishers []*policy.Publisher
+	// record writes a principal's rights into the session. It returns the publishers behind them, and whether
+	// the session allows anything.
 	record := func(holder *policy.Principal) ([]*policy.Publisher, bool) {
 		if terms.Scope != nil {
 			holder = holder.Narrow(terms.Scope)
@@ -123,8 +127,10 @@ func (c *Call) newSession(terms Terms) (*session.Session, error) {
 	return s, nil
 }
 
-// payForSession applies the limits of an exchange. A session spans namespaces, so one that is over its
-// rate limit is left out: refusing the whole would let any team's rule block another's job.
+// payForSession applies single use and rate limits to an exchange, and calls record with the caller less the
+// publishers that failed them. A job may match publishers of several namespaces. A namespace that is over its
+// rate limit is only left out of the session: if the whole exchange failed, any team could block another team's
+// job by writing a rule for it.
 func (c *Call) payForSession(publishers []*policy.Publisher, record func(*policy.Principal) ([]*policy.Publisher, bool)) error {
 	// lost says why the single-use publishers are left out, if they are. It is checked first, so that
 	// replaying a spent token does not use up their rate limits.

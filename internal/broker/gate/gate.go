@@ -73,7 +73,8 @@ type Gate struct {
 	client   *upstream.Client
 	spool    *spool.Spool
 	uploads  *quota.Quota
-	// failures is local, so that strangers cannot load the shared store.
+	// failures counts failed authentications by address. It is local, so that strangers cannot put load on the
+	// shared store.
 	failures *store.Memory
 	audit    *audit.Log
 	public   *publicPages
@@ -86,7 +87,8 @@ type Gate struct {
 type snapshot struct {
 	index *policy.Index
 	keys  *session.Keyring
-	// callers remembers verified tokens. It goes with the snapshot, so no entry outlives a rule or a session key.
+	// callers caches verified tokens. Each new snapshot starts with an empty cache, so no entry outlives a rule
+	// or a session key.
 	callers *lru.Cache[string, *caller]
 }
 

@@ -58,7 +58,8 @@ func (a Admitted) GetFollowingRedirects(request *http.Request) (*http.Response, 
 			return nil, denial.New(denial.UpstreamFailed, "the upstream %q answered with a redirect that cannot be followed", a.Upstream.Name)
 		}
 		request = a.NewRequest(request.Method, next, nil, 0)
-		// A redirect back from a storage host gets no credential either: that host would choose what it is used for.
+		// Once a redirect has left the upstream, no later hop gets the credential, even one back at the
+		// upstream. Otherwise a storage host could choose which of the upstream's paths Postern reads with it.
 		if leftUpstream = leftUpstream || !upstream.IsUpstreamOrigin(a.Upstream, request); leftUpstream {
 			a.CopyHeaders(request, DownloadHeaders...)
 			response, err = a.GetWithoutCredential(request)

@@ -13,8 +13,9 @@ import (
 	"github.com/postern-dev/postern/internal/policy/glob"
 )
 
-// linkParameter ends a signed link's query. A link is a sealed session for one name. Like any session, it
-// stops working when the reader or publisher that it came from is removed.
+// linkParameter is the last parameter of a signed link. Its value is an encrypted session that can read one
+// name, at one path. Like any session, it stops working when the reader or publisher that it came from is
+// removed.
 const linkParameter = "postern_link="
 
 // Seal encrypts data for a caller to hand back, to any replica, for this upstream and purpose.

@@ -34,8 +34,8 @@ type Page struct {
 	Body        []byte
 }
 
-// Public returns a public page, which is fetched with no credential. Nothing else reaches an upstream
-// for a caller who is not admitted, so the answer is kept: strangers must not set the upstream's load.
+// Public returns a public page, which is fetched with no credential. It is the only way in which a caller who
+// is not admitted reaches an upstream. The answer is cached, so that strangers cannot put load on the upstream.
 func (c *Call) Public(wanted PublicPage) (Page, error) {
 	key := c.Upstream.Name + " " + c.Upstream.Spec.URL + wanted.Path
 	entry := c.gate.public.entry(key)
@@ -49,14 +49,15 @@ func (c *Call) Public(wanted PublicPage) (Page, error) {
 	if entry.err != nil || entry.page.Status != http.StatusOK || !json.Valid(entry.page.Body) {
 		ttl = publicRetry
 	}
-	// It counts from the end of the fetch, or each caller who waited for a slow one would start another.
+	// The lifetime counts from the end of the fetch. Otherwise a slow fetch would expire at once, and each
+	// caller who waited for it would start another.
 	entry.expires = c.Now().Add(ttl)
 	c.gate.public.resize(key, entry, len(entry.page.Body))
 	return entry.page, entry.err
 }
 
 func (c *Call) fetchPublic(wanted PublicPage) (Page, error) {
-	// Others share the answer, so it must not depend on this caller's staying.
+	// Other callers share the answer, so the fetch goes on even if this one hangs up.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(c.Context()), wanted.Timeout)
 	defer cancel()
 	to := *c.Upstream.URL

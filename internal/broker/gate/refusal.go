@@ -16,7 +16,8 @@ import (
 
 // The challenges that a 401 can carry: https://www.rfc-editor.org/rfc/rfc9110#section-11.6.1
 const (
-	// BasicChallenge is for clients that send their password only when asked for it, such as Maven.
+	// BasicChallenge is for clients that send their password only when asked for it, as Maven does on a GET:
+	// https://github.com/apache/maven-resolver/blob/maven-resolver-2.0.22/maven-resolver-api/src/main/java/org/eclipse/aether/ConfigurationProperties.java#L372
 	BasicChallenge  = `Basic realm="postern"`
 	BearerChallenge = `Bearer realm="postern"`
 )
@@ -28,7 +29,8 @@ type Refusal struct {
 	Challenge   string
 	ContentType string
 	Body        []byte
-	// Reason, if set, goes into the status line too, for clients such as twine that print nothing else.
+	// Reason, if set, goes into the status line too. twine prints nothing else of a refusal without --verbose:
+	// https://github.com/pypa/twine/blob/7.0.0/twine/utils.py#L278-L287
 	Reason string
 }
 
@@ -81,7 +83,8 @@ func (c *Call) deny(d *denial.Denial) {
 		c.body.prepareDrain(header)
 	}
 	refusal := c.Protocol.Refuse(c, d)
-	// A reason costs the connection, and many clients try every read without a login first.
+	// Sending a Reason closes the connection. Many clients try every read without a login first, and would have
+	// to reconnect each time.
 	if d.Code == denial.MissingCredential && route.SafeMethod(c.Request.Method) {
 		refusal.Reason = ""
 	}

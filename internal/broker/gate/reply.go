@@ -50,7 +50,8 @@ func (r *reply) Write(p []byte) (int, error) {
 	_ = controller.SetWriteDeadline(time.Now().Add(r.idle))
 	n, err := r.ResponseWriter.Write(p)
 	if r.http2 {
-		// In HTTP/2 a deadline ends the stream even while it is the upstream that makes it wait.
+		// An HTTP/2 deadline ends the stream even when no write is waiting. Clear it, or a slow upstream would
+		// cut the caller off.
 		_ = controller.SetWriteDeadline(time.Time{})
 	}
 	r.written += int64(n)

@@ -65,9 +65,11 @@ func (c *Call) chooseTenant(d policy.Decision) {
 	}
 }
 
-// currentTenant is whose share of uploads and spool the call uses: the namespace that allowed it or,
-// until one has, the only namespace with rules for the caller. If several have such rules, none is
-// picked, since any team can write a rule for any job. The caller's repository then has a share of its own.
+// currentTenant is whose share of upload slots and spool the call uses. That is the namespace whose rule
+// allowed the call. Before any has, it is the only namespace with rules for the caller.
+//
+// If several namespaces have such rules, none is charged: any team can write a rule for any job, and would then
+// decide whose share that job uses up. The caller's repository gets a share of its own instead.
 func (c *Call) currentTenant() string {
 	switch {
 	case c.tenant != "":

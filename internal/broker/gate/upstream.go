@@ -57,7 +57,7 @@ func (a Admitted) sendWithCredential(request *http.Request) (*http.Response, err
 	case !upstream.IsUpstreamOrigin(a.Upstream, request):
 		return nil, denial.New(denial.UpstreamFailed, "the upstream %q points to an address that its Upstream does not name", a.Upstream.Name)
 	}
-	// A protocol may have traded the login for a token of the upstream's already.
+	// Keep a header that the protocol has set: OCI trades the caller's login for a registry token first.
 	if request.Header.Get(a.credential.Header) == "" {
 		request.Header.Set(a.credential.Header, a.credential.Value.Reveal())
 	}

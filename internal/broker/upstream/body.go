@@ -24,8 +24,8 @@ type sentBody struct {
 	err error
 }
 
-// track returns nil for a body that is empty, or small and in memory: the transport sends such a
-// one in the same write as the header, but only if it is not wrapped.
+// track wraps a request's body in a sentBody. It returns nil for a body that is empty, or small and in memory.
+// The transport sends such a body in the same write as the header, which it would not do with a wrapped one.
 func track(request *http.Request) *sentBody {
 	const small = 64 << 10
 	if request.Body == nil || request.Body == http.NoBody || (request.GetBody != nil && request.ContentLength <= small) {
@@ -60,8 +60,9 @@ func (b *sentBody) failure() error {
 	return b.err
 }
 
-// awaitSent refuses to believe a success that came before the end of the body. The wait is bounded
-// by the timeouts on reading from the caller and on writing to the upstream.
+// awaitSent waits until the transport is done with the body, and fails unless all of it was sent. An upstream
+// that answers 2xx before the end of an upload cannot have stored it. The wait is bounded by the timeouts on
+// reading from the caller and on writing to the upstream.
 func (b *sentBody) awaitSent(u *policy.Upstream) error {
 	if b == nil {
 		return nil
@@ -103,20 +104,24 @@ func (b *replyBody) Close() error { return b.body.Close() }
 
 const maxErrorBody = 64 << 10
 
-// redact bounds an error reply, and blanks the credential in it: servers like to quote what they refused.
+// redact cuts an error reply to maxErrorBody, and overwrites the upstream's credential in it. Servers often
+// quote what they refused, and the reply may go on to the caller: "bad token s3cr3t" becomes "bad token
+// ******".
 func redact(u *policy.Upstream, request *http.Request, response *http.Response) error {
 	if request.Method == http.MethodHead {
 		return nil
 	}
 	_, sent, _ := strings.Cut(request.Header.Get("Authorization"), " ")
 	secrets := []string{sent, u.Credential.Token.Reveal(), u.Credential.Password.Reveal()}
-	// Read past the limit, so that cutting cannot leave half of a secret.
+	// Read a little past the limit, and cut only after blanking. A secret that straddles the limit would
+	// otherwise go unrecognised, and its first half would show.
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxErrorBody+int64(len(strings.Join(secrets, "")))))
 	if err != nil && len(body) == 0 {
 		return err
 	}
 	for _, text := range secrets {
-		// Blanking a very short one would garble the message, and so give it away.
+		// A very short secret is left alone. It would match inside ordinary words, and the stars in "f**led"
+		// would give it away.
 		if len(text) >= 6 {
 			body = bytes.ReplaceAll(body, []byte(text), bytes.Repeat([]byte("*"), len(text)))
 		}

@@ -1,5 +1,9 @@
-// Package upstream sends requests to upstreams. It follows no redirect, bounds every wait, and gives
-// a credential only to the origins that its Upstream names.
+// Package upstream sends requests to upstreams. It is the last step of a request on its way out, and only the
+// gate calls its Client: for a lookup once the caller is admitted, for a write once there is a permit, and for
+// the few pages that an upstream shows to anyone.
+//
+// It follows no redirect, bounds every wait, and gives a credential only to the origins that its Upstream
+// names.
 package upstream
 
 import (
@@ -75,7 +79,8 @@ func (c *Client) transport(u *policy.Upstream) *http.Transport {
 			MaxResponseHeaderBytes: 256 << 10,
 			DisableCompression:     true,
 			MaxIdleConnsPerHost:    256,
-			// Below the 5 s of Node and Apache: a write that races the server's close cannot safely be repeated.
+			// Node and Apache close an idle connection after 5 s, so Postern closes it first. An upload that is
+			// sent just as the server closes fails, and cannot safely be repeated.
 			IdleConnTimeout: 4 * time.Second,
 		}
 	}
@@ -159,7 +164,8 @@ func IsUpstreamOrigin(u *policy.Upstream, request *http.Request) bool {
 
 func failed(u *policy.Upstream, what string, cause error) error {
 	if cause != nil {
-		// net/http quotes a malformed reply, and an upstream may have echoed the credential in it.
+		// net/http quotes a malformed reply in its error, and an upstream may have echoed the credential there.
+		// So the cause is cut at its first quote.
 		unquoted, _, _ := strings.Cut(cause.Error(), `"`)
 		cause = errors.New(unquoted)
 	}

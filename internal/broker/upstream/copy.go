@@ -19,8 +19,9 @@ var (
 	largeInUse = make(chan struct{}, maxLarge)
 )
 
-// Copy is io.Copy for bodies of any size and pace. A slow one waits with a small buffer; one that
-// keeps filling it borrows a large one, to make fewer system calls.
+// Copy is io.Copy with a buffer that suits the body's pace. It starts with a small one, so that thousands of
+// slow uploads cost little memory. While reads keep filling that, it borrows a large one, to make fewer system
+// calls.
 func Copy(dst io.Writer, src io.Reader) (written int64, err error) {
 	own := small.Get().(*[smallSize]byte)
 	defer small.Put(own)
