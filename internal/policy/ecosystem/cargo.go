@@ -33,6 +33,8 @@ var cargo = &Ecosystem{
 
 var crate = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_-]{0,63}$`)
 
+// normalizeCrate makes one name of Foo_Bar and foo-bar, as crates.io does.
+// https://doc.rust-lang.org/cargo/reference/registry-index.html#name-restrictions
 func normalizeCrate(name string) string { return strings.ReplaceAll(LowerASCII(name), "_", "-") }
 
 func crateName(name string) (string, error) {

@@ -19,5 +19,7 @@ var dependencyTrack = &Ecosystem{
 	MaxUpload:      256 << 20,
 }
 
-// projectName refuses rather than trims: Dependency-Track trims on upload but not on lookup.
+// projectName refuses white space around a name rather than trim it. Dependency-Track trims a name on upload
+// but not on lookup, so "widget " would look free, and its upload would then overwrite "widget".
+// https://github.com/DependencyTrack/dependency-track/blob/4.14.3/src/main/java/org/dependencytrack/resources/v1/BomResource.java#L464-L466
 func projectName(name string) (string, error) { return name, checkText(name, 255) }

@@ -1,6 +1,7 @@
-// Package ecosystem says, for each type of upstream, what a name is and what can be done to one. It is
-// data for the policy package, which compiles grants with it and decides each request's target by it.
-// Each type is one file, which registers itself.
+// Package ecosystem says, for each type of upstream, what a name is and what can be done to one. It is data for
+// the policy package, which compiles grants with it, and decides by it each target that a protocol brings to
+// the gate. Protocols also use it to refuse a malformed name early. Each type is one file, which registers
+// itself.
 package ecosystem
 
 import (
@@ -35,7 +36,8 @@ type Ecosystem struct {
 	Respell func(pattern string) string
 	// Alias, if set, recognises a grant's name that points at one object, and returns its one spelling.
 	Alias func(text string) (alias string, ok bool)
-	// FoldsOwnership reserves a name's other cases for its owner, as some servers do not tell them apart.
+	// FoldsOwnership says that whoever owns "widget" also owns "Widget", as some servers do not tell them
+	// apart.
 	FoldsOwnership bool
 	// OwnsSubtree reserves everything below a name for its owner, as the name is a directory.
 	OwnsSubtree bool

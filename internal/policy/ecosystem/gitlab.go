@@ -6,6 +6,8 @@ import (
 	"github.com/postern-dev/postern/api/v1alpha1"
 )
 
+// gitLabAreas are the areas of GitLab's job token permissions. Each has a read_ and an admin_ action.
+// https://docs.gitlab.com/ci/jobs/fine_grained_permissions/
 var gitLabAreas = []string{
 	"containers", "deployments", "environments", "jobs", "packages", "pipelines", "releases", "secure_files", "terraform_state",
 }

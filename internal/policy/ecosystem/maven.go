@@ -12,6 +12,7 @@ import (
 func init() { register(maven) }
 
 // Maven names are compared as directories, since com.acme:tools and the group com.acme.tools share one.
+// https://maven.apache.org/repositories/layout.html
 var maven = &Ecosystem{
 	Type:        v1alpha1.TypeMaven,
 	Name:        artifactDirectory,

@@ -27,6 +27,8 @@ var npm = &Ecosystem{
 
 var npmPackage = regexp.MustCompile(`^(@[A-Za-z0-9][A-Za-z0-9._-]*/[A-Za-z0-9_-]|[A-Za-z0-9])[A-Za-z0-9._-]*$`)
 
+// packageName takes a subset of what npm does, within npm's limit on the length.
+// https://github.com/npm/validate-npm-package-name/blob/v5.0.1/lib/index.js
 func packageName(name string) (string, error) {
 	if len(name) > 214 || !npmPackage.MatchString(name) {
 		return "", errors.New("a package's name is NAME or @SCOPE/NAME, of ASCII letters, digits, . _ and -")

@@ -25,6 +25,8 @@ var oci = &Ecosystem{
 	},
 }
 
+// repositoryPart is one part of a repository's name, between slashes.
+// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#pulling-manifests
 const repositoryPart = `[a-z0-9]+(?:(?:[._]|__|-+)[a-z0-9]+)*`
 
 var repositoryPath = regexp.MustCompile(`^` + repositoryPart + `(?:/` + repositoryPart + `)*$`)

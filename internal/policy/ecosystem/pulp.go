@@ -17,7 +17,8 @@ var pulp = &Ecosystem{
 	Name:    pulpName,
 	Pattern: pulpPattern,
 	Alias:   pulpAlias,
-	// Whoever has a base path answers for every path below it.
+	// A distribution at the base path widget also serves widget/stable, so whoever owns the first owns the
+	// second.
 	OwnsSubtree: true,
 	Actions: slices.Concat(pulpReads, pulpPermissions("add", "change", "modify", "delete"), pulpUploading, pulpLoose,
 		[]string{pulpref.ChangeTask, pulpref.ContainerRepository.DeleteVersions()}),
@@ -59,8 +60,10 @@ func pulpPermissions(verbs ...string) []string {
 	return permissions
 }
 
-// pulpRoles returns Pulp's stock roles, less what Postern never allows. They gain what Pulp gives
-// without a role: a view of one's own tasks, a way to upload in chunks, and downloads.
+// pulpRoles returns Pulp's stock roles, less what Postern never allows. They gain what Pulp gives without a
+// role: a view of one's own tasks, a way to upload in chunks, and downloads. Each plugin lists its own as
+// LOCKED_ROLES:
+// https://github.com/pulp/pulpcore/blob/3.116.0/pulp_file/app/viewsets.py#L239
 func pulpRoles() map[string][]string {
 	container, push := pulpref.ContainerRepository, pulpref.PushRepository
 	consumer := []string{pulpref.ContainerDistribution.Permission("view")}

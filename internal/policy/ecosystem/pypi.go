@@ -31,6 +31,8 @@ var (
 	pep503Separators = regexp.MustCompile(`[-_.]+`)
 )
 
+// normalizePEP503 makes one name of Foo.Bar, foo_bar and foo-bar.
+// https://peps.python.org/pep-0503/#normalized-names
 func normalizePEP503(name string) string {
 	return pep503Separators.ReplaceAllLiteralString(LowerASCII(name), "-")
 }

@@ -1,4 +1,13 @@
-// Package pulpref knows the kinds of object in Pulp that Postern handles, and reads references to them.
+// Package pulpref knows the kinds of object in Pulp that Postern handles, and reads references to them. The
+// policy uses it for the names and permissions in grants, and the pulp protocol for those in requests.
+//
+// Pulp points at an object in two ways: by its href, which is its path in the API, or by its PRN (Pulp Resource
+// Name).
+//
+//	/pulp/prod/api/v3/repositories/file/file/UUID/
+//	prn:file.filerepository:UUID
+//
+// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/app/util.py#L88-L167
 package pulpref
 
 // Class is the first part of an object's path in Pulp's API.

@@ -14,7 +14,9 @@ var (
 		`^(/pulp/(?:[-a-zA-Z0-9_]{1,50}/)?api/v3/)([-a-z/]+)/(` + uuidPattern + `)/(?:versions/(0|[1-9][0-9]{0,9})/)?$`)
 )
 
-// IsDomain reports whether Pulp could have a domain of that name. It keeps two for its own paths.
+// IsDomain reports whether Pulp could have a domain of that name. Pulp keeps "api" and "content" for its own
+// paths.
+// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/app/serializers/domain.py#L460
 func IsDomain(name string) bool {
 	return name != "api" && name != "content" && domainPattern.MatchString(name)
 }
