@@ -1,4 +1,11 @@
-// Package httpapi serves an API that Postern has no code for, by the route table in its Upstream.
+// Package httpapi serves an API that Postern has no code for, by the route table in its Upstream. The gate
+// hands it the calls to an upstream of type HTTP.
+//
+// The matching route makes a name, a version and an action from the path. Once the gate allows those, the
+// request goes upstream with only the parameters and headers that are listed. The body streams through
+// unparsed.
+//
+// https://www.rfc-editor.org/rfc/rfc9110
 package httpapi
 
 import (
@@ -138,7 +145,9 @@ func forward(c gate.Permit, request *http.Request) error {
 		return err
 	}
 	links := route.Relinker{From: []string{c.Upstream.URL.String() + "/"}, To: c.BaseURL() + "/"}
-	// A client would repeat a redirected write as a GET, and take that for success.
+	// A write's redirect is not passed on. A client may repeat the request there as a GET, and take the answer
+	// for success.
+	// https://www.rfc-editor.org/rfc/rfc9110#section-15.4
 	if location := response.Header.Get("Location"); location != "" && (route.SafeMethod(request.Method) || succeeded(response)) {
 		c.W.Header().Set("Location", links.URL(location, request.URL))
 	}

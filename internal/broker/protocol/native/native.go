@@ -1,4 +1,10 @@
-// Package native serves Postern's own routes, which belong to no upstream.
+// Package native serves Postern's own routes, which belong to no upstream: the exchange of a CI token for a
+// session, revocation, whoami, the audience and the public keys. The router tries them first. They pass through
+// the gate like any protocol, and never send anything upstream.
+//
+// The exchange and revocation are OAuth's:
+// https://www.rfc-editor.org/rfc/rfc8693
+// https://www.rfc-editor.org/rfc/rfc7009
 package native
 
 import (

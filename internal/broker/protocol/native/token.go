@@ -32,7 +32,10 @@ func refuseAsOAuth(_ *gate.Call, d *denial.Denial) gate.Refusal {
 	case status >= http.StatusInternalServerError || d.Code == denial.RateLimited:
 		word = "temporarily_unavailable"
 	}
-	// RFC 8693 keeps 401 for the client's own authentication, of which there is none here.
+	// A bad or refused subject token is a 400. OAuth keeps 401 for the client's own authentication, of which
+	// there is none here.
+	// https://www.rfc-editor.org/rfc/rfc8693#section-2.2.2
+	// https://www.rfc-editor.org/rfc/rfc6749#section-5.2
 	if status == http.StatusUnauthorized || status == http.StatusForbidden {
 		status = http.StatusBadRequest
 	}
@@ -59,7 +62,8 @@ func readForm(c *gate.Call) (url.Values, error) {
 	return form, nil
 }
 
-// exchange follows RFC 8693.
+// exchange trades a CI token, or a session, for a session.
+// https://www.rfc-editor.org/rfc/rfc8693#section-2.1
 func exchange(c *gate.Call) error {
 	form, err := readForm(c)
 	if err != nil {
@@ -69,7 +73,7 @@ func exchange(c *gate.Call) error {
 		return err
 	}
 	c.UseToken(form.Get("subject_token"))
-	// Before the scope is read, whose errors tell which upstreams there are.
+	// Authenticate before the scope is read: its errors would tell a stranger which upstreams exist.
 	principal, err := c.Authenticate()
 	if err != nil {
 		return err
@@ -159,7 +163,8 @@ func upstreamNamedBy(c *gate.Call, target string) *policy.Upstream {
 	return c.Index.UpstreamAt(address.Host)
 }
 
-// revoke follows RFC 7009, under which a token that no longer counts is no error.
+// revoke ends a session. A token that no longer counts is no error.
+// https://www.rfc-editor.org/rfc/rfc7009#section-2.2
 func revoke(c *gate.Call) error {
 	form, err := readForm(c)
 	if err != nil {

@@ -1,5 +1,9 @@
-// Package archive looks inside uploaded tar and zip files, with bounds on the memory and the work
-// that one can cost. Nothing is extracted. Its errors describe the archive, and are safe to show.
+// Package archive looks inside uploaded tar and zip files, with bounds on the memory and the work that one can
+// cost. The PyPI, npm and Cargo protocols use it on a spooled upload, before they ask for a permit, to check
+// that the file holds the package that the request names.
+//
+// It refuses an archive that different readers would unpack differently. Nothing is extracted. Its errors
+// describe the archive, and are safe to show.
 package archive
 
 import (
@@ -22,7 +26,8 @@ const (
 type Entry struct {
 	// Path holds the parts of the member's name, without empty parts and ".". It is never empty.
 	Path []string
-	// Depth counts the parts as they were written, as some readers do.
+	// Depth counts the parts as they were written, as some readers do: ./a/b has a Path of two parts, and a
+	// Depth of 3.
 	Depth int
 	// IsDir says that the member is a directory.
 	IsDir bool

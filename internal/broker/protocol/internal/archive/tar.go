@@ -48,7 +48,9 @@ func walkTar(stream io.Reader, walk *walker) error {
 		var open func() (io.Reader, error)
 		switch header.Typeflag {
 		case tar.TypeXGlobalHeader:
-			// Other readers apply these records to every later member; Go's does not.
+			// In the pax format, these records apply to every later member. Go's reader does not apply them, so
+			// Postern would see other names and sizes than the upstream.
+			// https://pkg.go.dev/archive/tar#TypeXGlobalHeader
 			if header.PAXRecords["path"] != "" || header.PAXRecords["size"] != "" {
 				return errors.New("it has a global header that changes its members")
 			}

@@ -15,7 +15,8 @@ import (
 // maxDirectory bounds a zip file's list of members, which is held in memory. It fits some 100,000.
 const maxDirectory = 16 << 20
 
-// The sizes of records, without their variable parts.
+// The sizes of records, without their variable parts. See section 4.3 of the format:
+// https://pkware.cachefly.net/webdocs/casestudies/APPNOTE.TXT
 const (
 	memberRecordSize = 46
 	endRecordSize    = 22
@@ -50,7 +51,9 @@ func WalkZip(file *io.SectionReader, visit func(Entry) error) error {
 	return nil
 }
 
-// isRenamed reports whether a Unicode Path field gives a member another name. Python reads that one; Go does not.
+// isRenamed reports whether a Unicode Path field (section 4.6.9 of the format) gives a member another name.
+// Python uses that name from 3.12 on, and Go does not.
+// https://github.com/python/cpython/pull/102566
 func isRenamed(member *zip.File) bool {
 	const unicodePath, beforeName = 0x7075, 5
 	for extra := member.Extra; len(extra) >= 4; {
@@ -64,9 +67,11 @@ func isRenamed(member *zip.File) bool {
 	return false
 }
 
-// checkDirectory bounds the central directory before archive/zip allocates for it. It also insists
-// that the directory ends where the end records start: readers that find it by its offset and those
-// that find it by its size then see the same members.
+// checkDirectory bounds the central directory, which lists the members, before archive/zip allocates for it.
+//
+// It also insists that the directory ends just where the end records start. Those give both its offset and its
+// size. Some readers jump to the offset, and others count the size back from the end, so a file with a gap
+// could show each kind a different list of members.
 func checkDirectory(file *io.SectionReader) error {
 	tail := make([]byte, min(file.Size(), end64RecordSize+locatorSize+endRecordSize+math.MaxUint16))
 	start := file.Size() - int64(len(tail))

@@ -1,9 +1,11 @@
-// Package formdata reads and writes multipart/form-data (https://www.rfc-editor.org/rfc/rfc7578) for
-// the protocols whose uploads come as forms.
+// Package formdata reads and writes multipart/form-data for the protocols whose uploads come as forms. A
+// handler reads the caller's form with it, and writes the one that goes upstream.
 //
-// Parsers of this format disagree at its edges, and a form that Postern and an upstream read differently
-// could get one name authorised and another written. So the Reader refuses what is doubtful, and a
-// protocol never forwards the caller's bytes: it writes a new form with a Writer, from what it checked.
+// Parsers of this format disagree at its edges, and a form that Postern and an upstream read differently could
+// get one name authorised and another written. So the Reader refuses what is doubtful, and a protocol never
+// forwards the caller's bytes: it writes a new form with a Writer, from what it checked.
+//
+// https://www.rfc-editor.org/rfc/rfc7578
 package formdata
 
 import (

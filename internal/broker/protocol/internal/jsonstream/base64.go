@@ -11,15 +11,19 @@ import (
 //
 // It takes what encoders and shells produce: either alphabet, with padding or without, JSON escapes
 // such as \/, and white space, even the bare line breaks that "$(base64 FILE)" leaves in a string.
+// https://www.rfc-editor.org/rfc/rfc4648#section-4
+// https://www.rfc-editor.org/rfc/rfc4648#section-5
 func (r *Reader) Base64() io.Reader {
 	r.base64 = base64Reader{r: r, open: r.beginString()}
 	return &r.base64
 }
 
-// notBase64 marks a character outside the alphabets. It lies below the 24 bits of a group.
+// notBase64 marks a character outside the alphabets. A group of four characters fills the top 24 bits of a
+// uint32, so this lowest bit is free, and one test of it covers a whole group.
 const notBase64 = 1
 
-// sextets[i][c] is the value of c as the ith character of a group, in the top 24 bits.
+// sextets[i][c] is the six bits of the character c, shifted to the ith place of a group. ORing the entries of
+// four characters gives the group's three bytes.
 var sextets = func() (table [4][256]uint32) {
 	const shared = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
 	for i := range table {
@@ -35,8 +39,8 @@ var sextets = func() (table [4][256]uint32) {
 	return table
 }()
 
-// decodeGroups decodes whole groups of four for as long as it meets nothing but base64. A quote or a
-// backslash stops it like any other stranger, so the string needs no scan of its own.
+// decodeGroups is the fast path. It decodes eight characters at a time, and stops before any that are not all
+// base64. A quote or a backslash stops it too, so the string's end and its escapes need no search of their own.
 func decodeGroups(dst, src []byte) (written, read int) {
 	for len(src)-read >= 8 && len(dst)-written >= 8 {
 		s := src[read : read+8 : read+8]

@@ -1,7 +1,8 @@
-// Package jsonstream reads JSON that may hold strings too large for memory, such as a base64 upload.
+// Package jsonstream reads JSON that may hold strings too large for memory, such as a base64 upload. Protocols
+// use it on a caller's body, to learn which name a request is about, and on an upstream's long replies.
 //
-// It refuses what two parsers could read in two ways: a key that comes twice in an object, invalid
-// UTF-8, half a surrogate pair, and anything after the document. Its memory is bounded whatever the input.
+// It refuses what two parsers could read in two ways: a key that comes twice in an object, invalid UTF-8, half
+// a surrogate pair, and anything after the document. Its memory is bounded whatever the input.
 //
 // The caller pulls values in document order:
 //
@@ -20,6 +21,8 @@
 //	})
 //
 // and calls End to learn that the document is whole. The first error is final: every later call returns it.
+//
+// https://www.rfc-editor.org/rfc/rfc8259
 package jsonstream
 
 import (
@@ -89,6 +92,7 @@ type Reader struct {
 var readers = sync.Pool{New: func() any { return new(Reader) }}
 
 // NewReader starts to read a document. A UTF-8 byte-order mark before it is skipped.
+// https://www.rfc-editor.org/rfc/rfc8259#section-8.1
 func NewReader(source io.Reader) *Reader {
 	r := readers.Get().(*Reader)
 	r.source, r.valueDue = source, true

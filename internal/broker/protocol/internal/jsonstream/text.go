@@ -144,6 +144,8 @@ func (r *Reader) nextRune(allowBareSpace bool) rune {
 	}
 }
 
+// escape consumes a backslash escape, or the two that make a surrogate pair.
+// https://www.rfc-editor.org/rfc/rfc8259#section-7
 func (r *Reader) escape() rune {
 	if !r.need(2) {
 		_ = r.cutOff()

@@ -34,7 +34,7 @@ func Lists(c *gate.Call, match Match) (Request, error) {
 	return Request{Admitted: admitted, Vars: match.Vars}, err
 }
 
-// Subject validates a path's variables, and returns the name and version that they spell.
+// Subject validates a path's variables, and returns the name and version that the path is about.
 type Subject func(*gate.Call, route.Vars) (policy.Target, error)
 
 // May is for a write whose name is in its path. The caller must hold the action on that name. The

@@ -18,8 +18,10 @@ import (
 // Document is a JSON object whose values are kept as they were written.
 type Document map[string]jsontext.Value
 
-// ParseDocument reads a caller's JSON object, in which every parser must find the same values for
-// the given keys: none of them may come twice, or in another case, which Go's own parser would accept.
+// ParseDocument reads a caller's JSON object. The given keys are those that Postern decides on, so the upstream
+// must find the same values for them. Parsers differ on a key that comes twice, and Go's encoding/json takes
+// "Name" for "name", so both are refused.
+// https://www.rfc-editor.org/rfc/rfc8259#section-4
 func ParseDocument(text []byte, keys ...string) (Document, error) {
 	decoder := jsontext.NewDecoder(bytes.NewReader(text), jsontext.AllowDuplicateNames(true))
 	document := Document{}
@@ -108,6 +110,7 @@ func container(decoder *jsontext.Decoder, opener, closer jsontext.Kind, next fun
 var semver = regexp.MustCompile(`^(0|[1-9]\d*)\.(0|[1-9]\d*)\.(0|[1-9]\d*)(-[0-9A-Za-z-]+(\.[0-9A-Za-z-]+)*)?(\+[0-9A-Za-z-]+(\.[0-9A-Za-z-]+)*)?$`)
 
 // CheckSemVer refuses a version that is not written as Semantic Versioning says.
+// https://semver.org/spec/v2.0.0.html
 func CheckSemVer(version string) error {
 	if len(version) > 128 || !semver.MatchString(version) {
 		return denial.New(denial.BadRequest, "%s is not a semantic version", denial.Quote(version))

@@ -9,7 +9,8 @@ import (
 	"github.com/postern-dev/postern/internal/denial"
 )
 
-// CheckSubjects returns an error, safe to show, unless a statement has subjects and all of them fit.
+// CheckSubjects returns an error, safe to show, unless an in-toto statement has subjects and all of them fit.
+// https://github.com/in-toto/attestation/blob/v1.2.0/spec/v1/statement.md
 func CheckSubjects(statement []byte, fits func(name string) bool) error {
 	var parsed struct {
 		Subject []struct {

@@ -1,4 +1,9 @@
-// Package packages holds what the PyPI, npm, Maven and Cargo protocols share.
+// Package packages holds what the PyPI, npm, Maven and Cargo protocols share. It lies between their handlers
+// and the gate.
+//
+// In an upload, [Receive] checks the name before it spools the file, [Inspect] looks inside the file, and
+// [Write.Forward] gets the gate's permit and sends the rebuilt request. reply.go passes the upstream's answer
+// on.
 package packages
 
 import (
@@ -71,6 +76,7 @@ func (p Protocol) serve(c *gate.Call) error {
 }
 
 // Problem is a failure as RFC 9457 writes it.
+// https://www.rfc-editor.org/rfc/rfc9457#section-3
 func (f *Failure) Problem() gate.Problem {
 	return gate.Problem{Title: http.StatusText(f.Status), Status: f.Status, Detail: f.Error(), Code: f.Code}
 }
@@ -80,11 +86,14 @@ func (f *Failure) Problem() gate.Problem {
 func InStatusLine[T any](c *gate.Call, f *Failure, problem T) gate.Refusal {
 	refusal := gate.JSONRefusal(f.Status, problem)
 	refusal.Challenge = gate.BasicChallenge
-	// Maven 3.9 takes any problem document for a failed transfer, even where a missing file is fine.
+	// A 404 keeps the plain JSON type. Maven 3.9 takes any problem document for a failed transfer, even where a
+	// missing file is fine:
+	// https://github.com/apache/maven-resolver/blob/maven-resolver-1.9.24/maven-resolver-transport-http/src/main/java/org/eclipse/aether/transport/http/HttpTransporter.java#L633-L641
 	if f.Status != http.StatusNotFound {
 		refusal.ContentType = "application/problem+json"
 	}
-	// A reason costs the connection, and clients ask for many files that are not there.
+	// Sending a Reason closes the connection, so a read's 404 has none: clients ask for many files that are not
+	// there.
 	if f.Status != http.StatusNotFound || !route.SafeMethod(c.Request.Method) {
 		refusal.Reason = f.Error()
 	}

@@ -142,13 +142,15 @@ func Download(serve func(mux.Read) error) func(mux.Read) error {
 	}
 }
 
-// Bounded returns a reply's body for Rewrite to read. No document parses once it is cut.
+// Bounded limits the size of a reply that Rewrite reads. Past the limit it gives an error, so a cut document
+// never passes for a whole one.
 func Bounded(response *http.Response) io.Reader {
 	return http.MaxBytesReader(nil, response.Body, maxListing)
 }
 
-// Rewrite streams a reply that Postern writes from one of the upstream's. A fault in the upstream's
-// becomes a denial while the first piece has yet to go out, and cuts the connection after that.
+// Rewrite streams a reply that Postern writes from one of the upstream's. If the upstream's reply turns out to
+// be broken, the caller gets a denial. Once the first buffer has gone out it is too late for that, and the
+// connection is cut.
 func Rewrite(c *gate.Call, contentType string, write func(io.Writer) error) error {
 	header := c.W.Header()
 	header.Set("Content-Type", contentType)

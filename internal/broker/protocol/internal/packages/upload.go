@@ -42,8 +42,8 @@ func Receive(c gate.Admitted) Receiver {
 	}
 }
 
-// Inspect runs a check that unpacks an upload. On passthrough it does not: anyone can show a login,
-// which only the upstream can judge, and no credential of Postern's is at stake.
+// Inspect runs a check that unpacks an upload, but skips it on passthrough. Postern cannot verify such a login,
+// so anyone could make it unpack archives. Nor is the check needed then, as Postern's credential is not used.
 func Inspect(c gate.Admitted, check func() error) error {
 	if c.Passthrough() {
 		return nil
@@ -103,9 +103,9 @@ func (w Write) Forward(c gate.Admitted, targets ...policy.Target) error {
 	return Relay(c.Call, response, err)
 }
 
-// WithLock runs a write to a name while no other that takes the lock does, on any replica. Registries
-// do not notice when a document that was read, changed and written back overwrites a newer one.
-// The lock decides nothing, so writes go on without it while the store is down.
+// WithLock makes the writes to one name run one at a time, across replicas. Some of them read a document,
+// change it and write it back, and a registry does not notice if that overwrites another write made in between.
+// The lock is no access check, so writes go on without it while the store is down.
 func WithLock(c gate.Admitted, name string, write func() error) error {
 	if c.Passthrough() {
 		return write() // Nobody has checked this login yet.
