@@ -12,9 +12,16 @@ import (
 
 // checkContents returns an error unless the archive names the same release as its file name.
 //
-// Indexes that look inside take the shallowest file with METADATA or PKG-INFO in its path. So
-// every such file must agree, down to the depth of the real one. Deeper ones are vendored projects,
-// and are harmless unless an index would pass the real one over.
+// An index that looks inside with pkginfo, as Pulp does, does not go by the real metadata file's path. It tries
+// each file with METADATA (in a wheel) or PKG-INFO (in an sdist) anywhere in its path, the shallowest first,
+// and believes the first that holds "Metadata-Version". So in widget-1.0-py3-none-any.whl:
+//
+//	widget-1.0.dist-info/METADATA                  the real one, which must agree
+//	a/METADATA.txt                                 could be tried first, so it must agree too
+//	widget/_vendor/six-1.16.0.dist-info/METADATA   deeper, and may name another project
+//
+// A deeper file is harmless only if the index is sure to stop at the real one.
+// https://github.com/jwilk-mirrors/python-pkginfo/blob/019b6a3f902a/pkginfo/wheel.py#L45-L49
 func (d distribution) checkContents(file *io.SectionReader) error {
 	walk, marker := archive.WalkZip, "PKG-INFO"
 	if d.isWheel {
@@ -23,6 +30,8 @@ func (d distribution) checkContents(file *io.SectionReader) error {
 		walk = archive.WalkTarGz
 	}
 	var folder string
+	// prevails says that an index would stop at the real file, and deeper names a file that it could read
+	// otherwise.
 	var found, prevails bool
 	var deeper string
 	err := walk(file, func(entry archive.Entry) error {
@@ -71,6 +80,7 @@ func (d distribution) checkContents(file *io.SectionReader) error {
 }
 
 // checkMetadata reads the header of a core metadata file as Python's email parser would.
+// https://packaging.python.org/en/latest/specifications/core-metadata/
 func (r release) checkMetadata(place string, content []byte) error {
 	fields := map[string][]string{}
 	var last string

@@ -23,10 +23,15 @@ type distribution struct {
 }
 
 var (
+	// The names of a wheel and of an sdist:
+	// https://packaging.python.org/en/latest/specifications/binary-distribution-format/#file-name-convention
+	// https://packaging.python.org/en/latest/specifications/source-distribution-format/#source-distribution-file-name
 	wheelName = regexp.MustCompile(`^([\w.]+)-(\d[\w.!+]*)(?:-\d[\w.]*)?-[A-Za-z][\w.]*-[\w.]+-[\w.]+\.whl$`)
 	sdistName = regexp.MustCompile(`^([\w.-]+)-(\d[\w.!+]*)\.(?:tar\.gz|zip)$`)
-	// An index such as pypiserver files an upload by its file name alone. Where that has several
-	// hyphens it guesses: the project ends at the first that a version or a platform could follow.
+	// An index such as pypiserver files an upload by its file name alone. Where that has several hyphens it
+	// guesses: the project ends at the first hyphen that a version or a platform could follow. So it would file
+	// widget-2fa-1.0.tar.gz under the project widget.
+	// https://github.com/pypiserver/pypiserver/blob/v2.4.1/pypiserver/pkg_helpers.py#L92-L112
 	versionInName = regexp.MustCompile(`(?i)-(\d|py\d)`)
 	dottedVersion = regexp.MustCompile(`^\d+\.`)
 )
@@ -91,7 +96,8 @@ var (
 	phases = map[string]string{"alpha": "a", "beta": "b", "c": "rc", "pre": "rc", "preview": "rc"}
 )
 
-// normalizeVersion returns a version's normal form, as PEP 440 defines it.
+// normalizeVersion returns a version's normal form: 1.0-Beta.02 becomes 1.0b2.
+// https://peps.python.org/pep-0440/#normalization
 func normalizeVersion(version string) (string, error) {
 	m := pep440.FindStringSubmatch(ecosystem.LowerASCII(version))
 	if m == nil {

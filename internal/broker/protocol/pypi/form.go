@@ -27,7 +27,8 @@ const (
 	partOverhead = 256
 )
 
-// The fields that go upstream; any other is dropped. An index might take a name or a place from it.
+// The fields that go upstream. Any other is dropped, since an index might read a project's name or a path from
+// it.
 var (
 	singleFields = strings.Fields(`:action protocol_version name version filetype pyversion metadata_version
 		md5_digest sha256_digest blake2_256_digest attestations comment summary description description_content_type
@@ -146,6 +147,7 @@ func (f *form) check() (err error) {
 }
 
 // checkAttestations holds PEP 740 attestations to the uploaded file.
+// https://peps.python.org/pep-0740/#upload-endpoint-changes
 func (f *form) checkAttestations() error {
 	text := f.fields.Get("attestations")
 	if text == "" {

@@ -31,6 +31,7 @@ func projectOfFile(_ *gate.Call, vars route.Vars) (policy.Target, error) {
 }
 
 // distributionOf returns the wheel or sdist that a file is, or whose metadata or signature it is.
+// https://peps.python.org/pep-0658/#specification
 func distributionOf(file string) string {
 	return strings.TrimSuffix(strings.TrimSuffix(file, ".metadata"), ".asc")
 }
@@ -76,7 +77,9 @@ func withPage(c gate.Admitted, project string, read func(*page) error) (err erro
 	}
 	at := route.Path{Segments: strings.Fields(project), TrailingSlash: true}.Under(index)
 	response, err := follow(c, http.MethodGet, at, func(request *http.Request) (*http.Response, error) {
-		// pypiserver sends clients to the public index, where anyone may hold this name.
+		// For a project that it lacks, pypiserver redirects to the public index, where anyone may hold the
+		// name. That is not followed.
+		// https://github.com/pypiserver/pypiserver/blob/v2.4.1/pypiserver/_app.py#L305
 		if !upstream.IsUpstreamOrigin(c.Upstream, request) {
 			return nil, notFound("the upstream %q has no project %s", c.Upstream.Name, project)
 		}
@@ -111,8 +114,8 @@ func notFound(format string, args ...any) error {
 	return &packages.Failure{Status: http.StatusNotFound, Message: fmt.Sprintf(format, args...)}
 }
 
-// download serves a file only if the project's own page lists it. Where an index keeps a file says
-// nothing of whose it is, and neither, for older ones, does its name.
+// download serves a file only if the project's own page lists it. Nothing else shows reliably which project a
+// file belongs to: not its address at the index, and for old files not even its name.
 func download(c mux.Read) error {
 	filename := distributionOf(c.Vars["file"])
 	at, err := locate(c.Admitted, c.Name, filename)

@@ -15,6 +15,7 @@ import (
 )
 
 // negotiate picks the form of a page that an Accept header likes best. HTML is the default.
+// https://peps.python.org/pep-0691/#version-format-selection
 func negotiate(accept string) string {
 	best, bestQuality := "text/html", 0.0
 	for entry := range strings.SplitSeq(accept, ",") {

@@ -24,8 +24,9 @@ const (
 
 var listedFilename = regexp.MustCompile(`^\w[\w.!+-]*$`)
 
-// file is an entry of a project's page, as PEP 691 writes it. What else an index says is dropped,
-// as it may link past Postern.
+// file is an entry of a project's page, in the JSON form. What else an index says is dropped, as it may link
+// past Postern.
+// https://peps.python.org/pep-0691/#project-detail
 type file struct {
 	Filename       string            `json:"filename"`
 	URL            string            `json:"url"`
@@ -123,6 +124,9 @@ func (p *page) anchors(visit func(target *url.URL, attributes map[string]string)
 	return tokens.Err()
 }
 
+// fileFromAnchor reads an entry in the HTML form. The attribute for core metadata has an old and a new name.
+// https://peps.python.org/pep-0503/#specification
+// https://peps.python.org/pep-0714/#specification
 func fileFromAnchor(target *url.URL, attributes map[string]string) file {
 	f := file{
 		Filename:       path.Base(target.Path),

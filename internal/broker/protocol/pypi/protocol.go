@@ -1,4 +1,13 @@
-// Package pypi speaks PyPI's upload API, its trusted-publishing exchange, and the simple index.
+// Package pypi speaks PyPI's upload API, its trusted-publishing exchange, and the simple index. The gate hands
+// it the calls to a PyPI upstream, and the table in New says what each route needs.
+//
+// In an upload, form.go reads the form and spools the file, filename.go reads the release from the file's name,
+// and contents.go checks the metadata inside. If all three agree, the form is rebuilt, and sent with a permit
+// for that release. index.go serves installs: page.go reads the upstream's pages, and listing.go writes
+// Postern's.
+//
+// https://docs.pypi.org/api/upload/
+// https://packaging.python.org/en/latest/specifications/simple-repository-api/
 package pypi
 
 import (
@@ -43,6 +52,7 @@ func New() *gate.Protocol {
 }
 
 // refuse suits every client at once: uv reads the problem, the PyPA action the errors, and twine the status line.
+// https://github.com/pypa/gh-action-pypi-publish/blob/v1.8.14/oidc-exchange.py#L251
 func refuse(c *gate.Call, f *packages.Failure) gate.Refusal {
 	type entry struct {
 		Code        denial.Code `json:"code"`
@@ -78,7 +88,7 @@ func upload(c gate.Admitted) error {
 	if err != nil {
 		return packages.Malformed(err)
 	}
-	// As it was written: some indexes need a final slash, and others refuse one.
+	// Use the url just as the administrator wrote it: some indexes need a final slash, and others refuse one.
 	to, err := url.Parse(c.Upstream.Spec.URL)
 	if err != nil {
 		return err
@@ -99,6 +109,9 @@ func audience(c *gate.Call, _ route.Vars) error {
 	return c.JSON(http.StatusOK, map[string]string{"audience": c.Audience()})
 }
 
+// mintToken trades a CI token for a session. A client first asks for the audience, and then posts the token
+// here.
+// https://docs.pypi.org/trusted-publishers/using-a-publisher/#the-manual-way
 func mintToken(c *gate.Call, _ route.Vars) error {
 	if err := packages.UseTokenIn(c, "token"); err != nil {
 		return err
@@ -114,7 +127,8 @@ func mintToken(c *gate.Call, _ route.Vars) error {
 	}{true, token, ticket.Expires.Unix()})
 }
 
-// burnToken, like PyPI's, also accepts a token that is of no use already.
+// burnToken revokes a session. Like PyPI's, it also accepts a token that is of no use already.
+// https://github.com/pypi/warehouse/pull/20197
 func burnToken(c *gate.Call, _ route.Vars) error {
 	if err := packages.UseTokenIn(c, "token"); err != nil {
 		return err
