@@ -16,7 +16,7 @@ import (
 	"github.com/postern-dev/postern/internal/denial"
 )
 
-// Old manifests in real registries hold both of these.
+// lenient accepts repeated keys and invalid UTF-8, both of which old manifests in real registries hold.
 var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 
 // linker points a package's tarball links at Postern.
@@ -39,7 +39,7 @@ func (l linker) copyPackument(out io.Writer, in io.Reader) error {
 		return encoder.WriteToken(jsontext.EndObject)
 	}
 	return copyObject(func(key string) error {
-		// Both are the registry's own records, and the second holds its addresses.
+		// Both are the registry's own records, and _distfiles holds addresses that lead past Postern.
 		if key == "_attachments" || key == "_distfiles" {
 			return decoder.SkipValue()
 		}
@@ -85,8 +85,8 @@ func (l linker) readManifest(decoder *jsontext.Decoder) (jsontext.Value, error) 
 	return manifest.JSON(), nil
 }
 
-// tarballVersion reads what follows NAME/-/ in a tarball's path. Registries put nothing before the
-// file's name, or the scope, or the version.
+// tarballVersion returns the version in what follows NAME/-/ in a tarball's path. Registries spell that in
+// three ways: widget-1.0.0.tgz, @acme/widget-1.0.0.tgz, or 1.0.0/widget-1.0.0.tgz.
 func tarballVersion(file, name string) (string, error) {
 	version, err := versionIn(file, name, ".tgz")
 	if folder, base := path.Split(file); err != nil {
@@ -97,8 +97,11 @@ func tarballVersion(file, name string) (string, error) {
 	return version, err
 }
 
-// packument is the upstream's document of a package, about to be edited. Registries take a PUT of it
-// as the new truth, so only the authorised change is applied to it, and the caller's copy is dropped.
+// packument is the upstream's document of a package, about to be edited.
+//
+// npm deprecate and npm unpublish fetch the whole document, change it and PUT it back, and a registry believes
+// all of it. A caller who may only deprecate could remove versions that way. So Postern fetches the document
+// itself, applies only the authorised change, and drops the caller's copy.
 type packument struct {
 	root     packages.Document
 	versions map[string]packages.Document
@@ -118,6 +121,7 @@ func parsePackument(text []byte) (*packument, error) {
 }
 
 // deprecate takes over a submission's deprecation messages, and returns the versions that changed.
+// https://github.com/npm/cli/blob/v10.9.0/lib/commands/deprecate.js#L53-L66
 func (p *packument) deprecate(s *submission) ([]string, error) {
 	var changed []string
 	for _, version := range slices.Sorted(maps.Keys(s.deprecations)) {
@@ -135,8 +139,9 @@ func (p *packument) deprecate(s *submission) ([]string, error) {
 
 // unpublish removes and returns the versions that a submission leaves out. Tags go with their
 // versions, but latest moves to where the submission says.
+// https://github.com/npm/cli/blob/v10.9.0/workspaces/libnpmpublish/lib/unpublish.js#L71-L92
 func (p *packument) unpublish(s *submission, revision string) ([]string, error) {
-	// A stale copy also lacks every version that was published since.
+	// A stale copy lacks every version that was published since it was read, and would unpublish those too.
 	if current := p.root.Text("_rev"); current != "" && current != revision {
 		return nil, denial.New(denial.BadRequest, "%s has changed since it was read: try again", s.name).WithStatus(http.StatusConflict)
 	}

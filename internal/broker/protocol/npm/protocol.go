@@ -1,4 +1,13 @@
-// Package npm speaks the npm registry's protocol, with the exchange that is built into npm publish.
+// Package npm speaks the npm registry's protocol, with the exchange that is built into npm publish. The gate
+// hands it the calls to an npm upstream, and the table in New says what each route needs.
+//
+// A publish is one PUT of a JSON document with the tarball inside. submission.go reads it and spools the
+// tarball, release.go checks that every part names the same version and rebuilds the document, and write.go
+// sends it with a permit for that version. A packument is the registry's document of a package, with the
+// manifests of all its versions. packument.go relinks it for installs, and edits it for deprecate and
+// unpublish.
+//
+// https://github.com/npm/registry/blob/ae49abf1bac0/docs/REGISTRY-API.md
 package npm
 
 import (
@@ -53,14 +62,19 @@ func New() *gate.Protocol {
 }
 
 // refuse sends no challenge with a 401, as npm would print that in place of the reason.
+// https://github.com/npm/cli/blob/v10.9.0/node_modules/npm-registry-fetch/lib/errors.js#L70
 func refuse(c *gate.Call, f *packages.Failure) gate.Refusal {
 	// npm hides the body of a failed exchange, and of some 401s, but always prints this header.
+	// https://github.com/npm/cli/blob/v10.9.0/node_modules/npm-registry-fetch/lib/check-response.js#L14-L16
 	if f.Status == http.StatusUnauthorized || strings.HasPrefix(c.Path, exchangePath) {
 		c.W.Header().Set("Npm-Notice", "Postern: "+f.Error())
 	}
 	return gate.JSONRefusal(f.Status, map[string]string{"error": f.Error(), "message": f.Error()})
 }
 
+// exchange trades a CI token for a session on one package. npm asks its CI for the audience npm:HOSTNAME, with
+// no port.
+// https://github.com/npm/cli/blob/177d16b8458e/lib/utils/oidc.js
 func exchange(c *gate.Call, vars route.Vars) error {
 	target, err := packageInPath(c, vars)
 	if err != nil {
@@ -80,8 +94,9 @@ func exchange(c *gate.Call, vars route.Vars) error {
 	return c.JSON(http.StatusCreated, map[string]string{"token_type": "oidc", "token": token})
 }
 
-// visibility never asks the upstream. For a package that is called public, npm signs provenance
-// unasked, and writes the package's name and repository to Sigstore's public log.
+// visibility calls every package private, and never asks the upstream. For a public one, npm signs provenance
+// unasked, which writes the package's name and repository to Sigstore's public log.
+// https://github.com/npm/cli/pull/8467
 func visibility(c *gate.Call, vars route.Vars) error {
 	if _, err := packageInPath(c, vars); err != nil {
 		return err

@@ -14,6 +14,7 @@ import (
 )
 
 // typeAbbreviated is a packument with only what installing needs.
+// https://github.com/npm/registry/blob/ae49abf1bac0/docs/responses/package-metadata.md#abbreviated-metadata-format
 const typeAbbreviated = "application/vnd.npm.install-v1+json"
 
 func getPackument(c mux.Read) error {

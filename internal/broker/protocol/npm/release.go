@@ -118,8 +118,10 @@ func (s *submission) checkProvenance() error {
 	return packages.CheckSubjects(bundle.Envelope.Payload, func(name string) bool { return name == purl })
 }
 
-// checkContents checks every package.json that could be the root's: npm drops the first folder of
-// each member, whatever its name, and the last copy wins.
+// checkContents returns an error unless the tarball holds the release that the document names. It checks every
+// package.json that could be the root's: npm drops the first folder of each member, whatever its name, so
+// package/package.json and other/package.json land on the same file, and the last wins.
+// https://github.com/npm/cli/blob/v10.9.0/node_modules/pacote/lib/fetcher.js#L442
 func (s *submission) checkContents() error {
 	found := false
 	err := archive.WalkTarGz(s.tarball.file, func(entry archive.Entry) error {
@@ -158,6 +160,7 @@ func (s *submission) rebuildRelease(registry *url.URL) packages.Body {
 	dist.SetText("integrity", s.tarball.integrity)
 	dist.SetText("tarball", registry.JoinPath(s.name, "-", stem+".tgz").String())
 	// Whatever its value, this key makes some releases of verdaccio take the document for an edit, and delete every other version.
+	// https://github.com/verdaccio/verdaccio/blob/9e432714d082/src/api/endpoint/api/publish.ts
 	maps.DeleteFunc(s.manifest, func(key string, _ jsontext.Value) bool { return strings.EqualFold(key, "deprecated") })
 	s.manifest["dist"] = dist.JSON()
 	s.manifest.SetText("name", s.name)
@@ -187,7 +190,8 @@ func (s *submission) rebuildRelease(registry *url.URL) packages.Body {
 	return packages.Enclose(typeJSON, head, io.NewSectionReader(&base64File{file: s.tarball.file}, 0, (size+2)/3*4), append(tail, "}}"...))
 }
 
-// base64File presents a file in base64, to one reader at a time.
+// base64File encodes a file as it is read, so that a tarball never has to fit in memory. It serves one reader
+// at a time.
 type base64File struct {
 	file      *io.SectionReader
 	raw, text []byte

@@ -25,6 +25,7 @@ const (
 
 // submission is the document in a PUT of a package. With a tarball it publishes one version.
 // Without, it is the whole packument, changed by npm deprecate or npm unpublish.
+// https://github.com/npm/cli/blob/v10.9.0/workspaces/libnpmpublish/lib/publish.js#L87
 type submission struct {
 	name string
 	// texts holds access, description and readme, where they were given.

@@ -29,7 +29,7 @@ func submit(c mux.Request, receive packages.Receiver) (*submission, error) {
 	return s, packages.Malformed(err)
 }
 
-// publishOrDeprecate serves the one request that npm has for both.
+// publishOrDeprecate serves the PUT of a package, which npm uses for both. Only a publish holds a tarball.
 func publishOrDeprecate(c mux.Request) error {
 	name := c.Target.Name
 	s, err := submit(c, packages.Receive(c.Admitted))
@@ -49,7 +49,8 @@ func publishOrDeprecate(c mux.Request) error {
 	return forward(c.Admitted, write, policy.Target{Name: name, Version: s.tarball.version, Action: ecosystem.Publish})
 }
 
-// forward makes a write that an edit under way would otherwise undo.
+// forward makes a write under the package's lock. Without that, an edit under way would put its older packument
+// back, and undo the write.
 func forward(c gate.Admitted, write packages.Write, target policy.Target) error {
 	if _, err := c.Precheck(target); err != nil {
 		return err
@@ -119,6 +120,8 @@ func deleteTarball(c mux.Request) error {
 	return forward(c.Admitted, write, c.Target)
 }
 
+// addTag points a dist-tag at the version in the body, and needs the right to publish that version.
+// https://github.com/npm/cli/blob/v10.9.0/lib/commands/dist-tag.js#L112-L115
 func addTag(c mux.Request) error {
 	name := c.Target.Name
 	text, err := c.ReadBody(maxWord)
