@@ -16,6 +16,7 @@ import (
 const maxMetadata = 4 << 20
 
 // crate is a publish request: JSON and a .crate file, each after its length.
+// https://doc.rust-lang.org/cargo/reference/registry-web-api.html#publish
 type crate struct {
 	name, version string
 	metadata      packages.Document
@@ -47,7 +48,7 @@ func readCrate(body io.Reader, receive packages.Receiver) (*crate, error) {
 		return nil, err
 	}
 	artifact := packages.Artifact{Name: c.name, Version: c.version, File: c.name + "-" + c.version + ".crate"}
-	// One byte more than is due shows whether the request goes on.
+	// Read one byte more than the stated length, to notice a request that goes on after the file.
 	if c.file, err = receive(artifact, io.LimitReader(body, int64(length)+1)); err != nil {
 		return nil, err
 	}
@@ -57,7 +58,9 @@ func readCrate(body io.Reader, receive packages.Receiver) (*crate, error) {
 	return c, nil
 }
 
-// checkContents compares names exactly: cargo unpacks only what lies under NAME-VERSION as the index spells it.
+// checkContents returns an error unless the archive holds the crate that the request names. It compares names
+// exactly, as cargo unpacks only what lies under NAME-VERSION as the index spells it.
+// https://github.com/rust-lang/cargo/blob/af373f761aa4/src/sources/registry/mod.rs#L990
 func (c *crate) checkContents() error {
 	found := false
 	err := archive.WalkTarGz(c.file, func(entry archive.Entry) error {

@@ -24,7 +24,8 @@ import (
 
 const checksumMarker = "{sha256-checksum}"
 
-// checkName is needed even where the gate decides, as a login that passes through is not held to it.
+// checkName keeps a malformed name out of the upstream's paths. The gate checks names too, but not on
+// passthrough.
 func checkName(name string) error {
 	_, err := ecosystem.Of(v1alpha1.TypeCargo).Name(name)
 	return packages.Malformed(err)
@@ -42,6 +43,8 @@ func settings(c *gate.Call) *v1alpha1.CargoSettings {
 	return cmp.Or(c.Upstream.Spec.Cargo, &v1alpha1.CargoSettings{})
 }
 
+// config serves the index's config.json, which sends downloads and the API to Postern.
+// https://doc.rust-lang.org/cargo/reference/registry-index.html#index-configuration
 func config(authRequired bool) func(*gate.Call, route.Vars) error {
 	return func(c *gate.Call, _ route.Vars) error {
 		c.Quiet()
@@ -53,7 +56,8 @@ func config(authRequired bool) func(*gate.Call, route.Vars) error {
 	}
 }
 
-// prefix returns the folders that hold a valid name in an index.
+// prefix returns the folders that hold a valid name in an index: wi/dg for widget, and 3/a for abc.
+// https://doc.rust-lang.org/cargo/reference/registry-index.html#index-files
 func prefix(name string) string {
 	switch len(name) {
 	case 1:
@@ -99,6 +103,7 @@ func indexEntry(c mux.Read) error {
 
 // copyEntry copies a crate's lines of the index. A dependency that names the upstream's own index
 // would send cargo past Postern, so it becomes one on this same registry.
+// https://doc.rust-lang.org/cargo/reference/registry-index.html#json-schema
 func copyEntry(out io.Writer, in io.Reader, index string) error {
 	lines := jsontext.NewDecoder(in)
 	for {
@@ -138,7 +143,9 @@ func download(c mux.Read) (err error) {
 	return packages.Pass(c.Permit, at)
 }
 
-// expand fills in a download address, as cargo does with dl.
+// expand fills in the markers of a download address, as cargo does with dl. With no marker, it appends the
+// default path.
+// https://doc.rust-lang.org/cargo/reference/registry-index.html#index-configuration
 func expand(template, name, version, checksum string) string {
 	filled := strings.NewReplacer("{crate}", name, "{version}", version, "{prefix}", prefix(name),
 		"{lowerprefix}", strings.ToLower(prefix(name)), checksumMarker, url.PathEscape(checksum)).Replace(template)
@@ -148,7 +155,8 @@ func expand(template, name, version, checksum string) string {
 	return filled
 }
 
-// lookUpChecksum asks the index. A checksum from the caller could be that of any crate.
+// lookUpChecksum reads a version's checksum from the upstream's index, for a download address that holds one.
+// It is not taken from the caller, who could give that of a crate that they may not read.
 func lookUpChecksum(c gate.Admitted, name, version string) (string, error) {
 	at, err := indexURL(c.Call, name)
 	if err != nil {

@@ -47,6 +47,7 @@ type manifestCheck struct {
 func (m manifestCheck) visit(table []string, pair *unstable.Node) error {
 	key, value := keyOf(table, pair), pair.Value()
 	// Older cargo reads [project] as [package].
+	// https://github.com/rust-lang/cargo/blob/af373f761aa4/crates/cargo-util-schemas/src/manifest/mod.rs#L42
 	if key[0] != "package" && key[0] != "project" {
 		return nil
 	}

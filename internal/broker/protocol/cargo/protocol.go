@@ -1,4 +1,12 @@
-// Package cargo speaks Cargo's registry API and sparse index, and the exchange of crates.io's action.
+// Package cargo speaks Cargo's registry API and sparse index, and the exchange of crates.io's action. The gate
+// hands it the calls to a Cargo upstream, and the table in New says what each route needs.
+//
+// In a publish, crate.go reads the request and spools the .crate file, and manifest.go checks the Cargo.toml
+// inside. The request is then rebuilt, and sent with a permit for that name and version. index.go serves the
+// index and downloads.
+//
+// https://doc.rust-lang.org/cargo/reference/registry-web-api.html
+// https://doc.rust-lang.org/cargo/reference/registry-index.html
 package cargo
 
 import (
@@ -22,7 +30,9 @@ func New() *gate.Protocol {
 		Routes: mux.Table{
 			mux.Public("GET HEAD", "/index/config.json", config(true)),
 			mux.On("GET HEAD", "/index/{path...}", mux.Reads(crateInIndex), indexEntry),
-			// Cargo either always sends a token to an index or never does, so anonymous readers need their own.
+			// config.json tells Cargo to send a token with every request to an index, or with none. So
+			// anonymous readers get a second index, whose config.json asks for none.
+			// https://doc.rust-lang.org/cargo/reference/registry-index.html#sparse-authentication
 			mux.Public("GET HEAD", "/public/config.json", config(false)),
 			mux.On("GET HEAD", "/public/{path...}", mux.Reads(crateInIndex), indexEntry),
 			mux.On("GET", "/api/v1/crates", mux.Lists, search),
@@ -97,8 +107,12 @@ func search(c mux.Request) error {
 	}{crates, map[string]int{"total": len(crates)}})
 }
 
+// exchange trades a CI token for a session, as crates.io's action asks. The action revokes it at the end of the
+// job.
+// https://github.com/rust-lang/crates-io-auth-action/blob/v1.0.5/src/main.ts
 func exchange(c *gate.Call, _ route.Vars) error {
 	// The action's audience is the registry's URL, less its scheme.
+	// https://github.com/rust-lang/crates-io-auth-action/blob/v1.0.5/src/registry_url.ts#L4-L5
 	var audiences []string
 	for _, base := range c.ExternalBases() {
 		audiences = append(audiences, base.Host+base.Path)
