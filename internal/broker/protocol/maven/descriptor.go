@@ -21,7 +21,7 @@ import (
 // maxDescriptor bounds a POM, a maven-metadata.xml, a checksum or a signature.
 const maxDescriptor = 4 << 20
 
-// coordinates are lists, so that a missing element differs from an empty one.
+// The fields of coordinates are lists, so that a missing element differs from an empty one.
 type coordinates struct {
 	Group    []string `xml:"groupId"`
 	Artifact []string `xml:"artifactId"`

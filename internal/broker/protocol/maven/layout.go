@@ -28,12 +28,14 @@ type location struct {
 }
 
 var (
-	// A dot in a group's folder would give com.acme/tools the name of com/acme/tools.
+	// A group's folder holds no dot. Otherwise the paths com.acme/tools and com/acme/tools would both be named
+	// com.acme:tools.
 	groupFolder   = regexp.MustCompile(`^[\w-]+$`)
 	versionFolder = regexp.MustCompile(`^\w([\w.+~-]*[\w+~-])?$`)
 	companion     = regexp.MustCompile(`(\.asc|\.sigstore|\.sigstore\.json)?(\.md5|\.sha1|\.sha256|\.sha512)?$`)
 	timestamp     = regexp.MustCompile(`^\d{8}\.\d{6}-\d+`)
-	// What follows the version: perhaps a classifier, then an extension, which is not more of a version.
+	// What follows the version: perhaps a classifier, then an extension. The extension needs a letter before
+	// its next dot, or widget-1.0.1.jar would pass as a file of version 1.0 with the extension .1.jar.
 	fileEnding = regexp.MustCompile(`^(-[\w.+-]+)?\.\d*[A-Za-z][\w-]*(\.[\w-]+)*$`)
 
 	errLayout = errors.New("the path is not GROUP/ARTIFACT/VERSION/FILE, nor that of a " + metadataFile)
@@ -72,7 +74,8 @@ func locate(segments []string) (location, error) {
 	return at, nil
 }
 
-// fits reports whether a file is named ARTIFACT-VERSION[-CLASSIFIER].EXTENSION.
+// fits reports whether a file is named ARTIFACT-VERSION[-CLASSIFIER].EXTENSION. In a snapshot's folder, a time
+// and a build number may stand for SNAPSHOT, as in widget-1.0-20260102.030405-6.jar.
 func (l location) fits(file string) bool {
 	rest, ok := strings.CutPrefix(file, l.artifact+"-"+l.version)
 	if base, isSnapshot := strings.CutSuffix(l.version, snapshotSuffix); !ok && isSnapshot {

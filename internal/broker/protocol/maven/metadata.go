@@ -11,22 +11,28 @@ import (
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
 )
 
-// com/acme/tools/maven-metadata.xml lists the versions of com.acme:tools, or the plugins of the
-// group com.acme.tools, or both. Only its content tells.
+// The path of a maven-metadata.xml does not say whose it is. com/acme/tools/maven-metadata.xml lists the
+// versions of the artifact com.acme:tools, or the plugins of the group com.acme.tools, or both. Only its
+// content tells, so each request has two possible targets: the artifact, and the group.
+// https://maven.apache.org/repositories/metadata.html
 
-// Metadata sets no version by itself, so grants that limit versions may write it too.
+// artifactTarget is the right to the file as the artifact's. A grant that limits versions holds it too, since
+// every deploy rewrites the file. putMetadata checks each version that is added.
 func (l location) artifactTarget(action string) policy.Target {
 	return policy.Target{Name: l.name(), Action: action, AnyVersion: action == ecosystem.Publish}
 }
 
+// groupTarget is the right to the file as the group's list of plugins.
 func (l location) groupTarget(action string) policy.Target {
 	return policy.Target{Name: l.asGroup() + ":", Action: action, AnyVersion: action == ecosystem.Publish}
 }
 
+// isArtifacts reports whether the metadata describes an artifact, and not only a group's plugins.
 func (d *descriptor) isArtifacts() bool { return len(d.Artifact) > 0 || len(d.Versions) > 0 }
 
-// metadataTarget returns the right that such a file, or a companion of it, needs. The group's will do
-// only while the upstream's file is not the artifact's.
+// metadataTarget returns the right that such a file, or its checksum or signature, needs. That is the
+// artifact's. A caller who holds only the group's right may use that instead, but only if the upstream's
+// current file describes no artifact.
 func metadataTarget(c *gate.Call, at location, action string) (policy.Target, error) {
 	artifact, group := at.artifactTarget(action), at.groupTarget(action)
 	if at.group == "" {
@@ -65,8 +71,12 @@ func currentMetadata(c gate.Admitted, at location) (*descriptor, error) {
 	return current, nil
 }
 
-// putMetadata authorises what the file changes. Version ranges and plugin prefixes are resolved from
-// it, so to drop a version from it is as good as to delete that.
+// putMetadata compares the new file with the upstream's, and authorises each difference. Maven resolves version
+// ranges and plugin prefixes from this file, so dropping a version from it needs the right to delete that
+// version.
+//
+// A deploy reads the file, merges its own version in, and puts the whole file back:
+// https://github.com/apache/maven-resolver/blob/maven-resolver-2.0.22/maven-resolver-impl/src/main/java/org/eclipse/aether/internal/impl/DefaultDeployer.java#L340-L347
 func putMetadata(c gate.Admitted, at location, next *descriptor, write packages.Write) error {
 	return packages.WithLock(c, at.asGroup(), func() error {
 		current, err := currentMetadata(c, at)
@@ -85,14 +95,16 @@ func putMetadata(c gate.Admitted, at location, next *descriptor, write packages.
 	})
 }
 
-// changes lists the rights that it takes to replace one file with another.
+// changes lists the rights that it takes to replace one file with another. To go from the versions 1.0 and 1.1
+// to 1.1 and 2.0 takes publish on the artifact, delete on 1.0 and publish on 2.0. To change the plugins takes
+// publish on the group.
 func changes(at location, current, next *descriptor) []policy.Target {
 	var targets []policy.Target
 	if next.isArtifacts() {
 		targets = append(targets, at.artifactTarget(ecosystem.Publish))
 	}
 	if current == nil {
-		// Nobody can tell what a broken file held.
+		// The upstream's file cannot be parsed, so replacing it might drop any version.
 		current, targets = &descriptor{}, append(targets, at.artifactTarget(ecosystem.Delete))
 	}
 	if !next.isArtifacts() || !slices.Equal(current.Plugins, next.Plugins) {

@@ -1,4 +1,11 @@
-// Package maven speaks Maven's repository layout: one GET or PUT for each file.
+// Package maven speaks Maven's repository layout: one GET or PUT for each file. The gate hands it the calls to
+// a Maven upstream.
+//
+// layout.go reads the artifact and version from the path, and the gate admits the caller to those before the
+// body is read. A jar then streams upstream. A POM or a maven-metadata.xml is first checked against its path in
+// descriptor.go, and metadata.go works out which rights a change of metadata needs.
+//
+// https://maven.apache.org/repositories/layout.html
 package maven
 
 import (
@@ -54,6 +61,7 @@ func mayOnFile(action string) mux.Access[request] {
 		at, err := locate(strings.Split(match.Vars["path"], "/"))
 		if err != nil && action == ecosystem.Read {
 			// Maven probes for files such as .meta/prefixes.txt, and goes on only after a 404.
+			// https://github.com/apache/maven-resolver/blob/maven-resolver-2.0.22/maven-resolver-impl/src/main/java/org/eclipse/aether/internal/impl/filter/PrefixesRemoteRepositoryFilterSource.java#L92
 			return request{}, mux.NotFound(c, err.Error())
 		}
 		if err != nil {
