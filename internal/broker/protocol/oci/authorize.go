@@ -99,7 +99,9 @@ func pushNeeds(name string) []need {
 	return []need{repositoryNeed(name, pullAction), repositoryNeed(name, pushAction)}
 }
 
-// challenge tells a client where to get a token. The realm is on the registry's own origin, as crane insists.
+// challenge tells a client where to get a token. The realm is on the registry's own origin, since crane refuses
+// one at any other private address.
+// https://github.com/google/go-containerregistry/blob/v0.21.9/pkg/v1/remote/transport/bearer.go#L129-L159
 func (c *call) challenge(d *denial.Denial) {
 	text := fmt.Sprintf("Bearer realm=%q,service=%q", c.BaseURL()+tokenPath, serviceOf(c.Upstream))
 	if scopes := accessTo(c.needs()).scopes(); len(scopes) > 0 {

@@ -17,6 +17,7 @@ const (
 
 // catalog lists the repositories that the caller may pull. It reads on until a page is full, and its
 // link never names a hidden repository.
+// https://github.com/distribution/distribution/blob/v3.0.0/docs/content/spec/api.md#listing-repositories
 func (c *call) catalog(admitted gate.Admitted) error {
 	size := min(c.query.n, listPageSize)
 	if size < 0 {

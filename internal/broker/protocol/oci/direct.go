@@ -8,10 +8,14 @@ import (
 	"github.com/postern-dev/postern/internal/broker/session"
 )
 
-// directTokenLife makes five minutes with the one that distribution allows past exp. Such a token cannot be revoked.
+// directTokenLife is short, because a token that goes straight to the registry cannot be revoked. distribution
+// takes it for one more minute, which makes five.
+// https://github.com/distribution/distribution/blob/v3.0.0/registry/auth/token/token.go#L23
 const directTokenLife = 4 * time.Minute
 
 // directClaims suits distribution 2 and 3. Version 2 reads aud only as a string.
+// https://github.com/distribution/distribution/blob/v3.0.0/docs/content/spec/auth/jwt.md
+// https://github.com/distribution/distribution/blob/v2.8.3/registry/auth/token/token.go#L47
 type directClaims struct {
 	Issuer    string      `json:"iss"`
 	Subject   string      `json:"sub"`

@@ -10,6 +10,7 @@ import (
 )
 
 // errorCode is a code of the distribution API. It travels as a denial's cause.
+// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#error-codes
 type errorCode string
 
 const (
@@ -25,6 +26,7 @@ const (
 	codeUnsupported       errorCode = "UNSUPPORTED"
 
 	// The specification has no code for these, so they are distribution's.
+	// https://github.com/distribution/distribution/blob/v3.0.0/registry/api/errcode/register.go
 	codePagination   errorCode = "PAGINATION_NUMBER_INVALID"
 	codeRangeInvalid errorCode = "RANGE_INVALID"
 	codeUnavailable  errorCode = "UNAVAILABLE"

@@ -19,6 +19,8 @@ type issue struct {
 }
 
 // exchange buys a session for the overlap of what was asked and what is granted.
+// Asking for more is no error in this protocol.
+// https://github.com/distribution/distribution/blob/v3.0.0/docs/content/spec/auth/token.md#requesting-a-token
 func (c *call) exchange(asked []need) (issue, error) {
 	principal, err := c.Authenticate()
 	if err != nil {
@@ -67,10 +69,15 @@ func (c *call) terms(needs []need) gate.Terms {
 	return terms
 }
 
-// muteClients, by client_id, print a registry's errors but not a token server's.
+// muteClients lists, by client_id, the clients that print the message of a registry's error, but only the
+// status of a token server's.
+// https://github.com/containerd/containerd/blob/v2.3.4/core/remotes/docker/auth/fetch.go#L141
+// https://github.com/moby/buildkit/blob/v0.32.2/session/auth/authprovider/authprovider.go#L141
 var muteClients = []string{"containerd-client", "buildkit-client"}
 
-// deferRefusal answers a bad credential with a token that allows nothing, so that the proxy can say why.
+// deferRefusal gets a denial through to one of the muteClients. Refused here, a job with an expired CI token
+// would see only "401 Unauthorized". So it gets a token that allows nothing and carries the denial. The client
+// goes on to the proxy with that token, and the proxy refuses with the message, which the client prints.
 func (c *call) deferRefusal(asked []need, d *denial.Denial) (issue, error) {
 	if d.Status() != http.StatusUnauthorized || c.Upstream.DirectTokens() {
 		return issue{}, d

@@ -22,11 +22,14 @@ const (
 	maxLookups = 1000
 
 	// A registry answers 404 for a manifest whose type is not listed, wildcard or not.
+	// https://github.com/distribution/distribution/blob/v3.0.0/registry/handlers/manifests.go#L164-L168
 	everyManifestType = "application/vnd.oci.image.manifest.v1+json, application/vnd.oci.image.index.v1+json, " +
 		"application/vnd.docker.distribution.manifest.v2+json, application/vnd.docker.distribution.manifest.list.v2+json, */*"
 )
 
-// attachmentTag is how clients find a digest's referrers and signatures without a referrers API. It moves with each one added.
+// attachmentTag is the tag under which clients keep a digest's referrers and signatures if a registry has no
+// referrers API. It moves with each one added, so it is never immutable.
+// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#referrers-tag-schema
 var attachmentTag = regexp.MustCompile(`^sha(?:256|512)-[0-9a-f]{64}(?:\.(?:sig|att|sbom))?$`)
 
 func (c *call) immutable(tag string) bool {
@@ -159,7 +162,8 @@ func (c *call) fetchManifest(admitted gate.Admitted, reference route) (manifest 
 	reference.endpoint, reference.name = manifestEndpoint, c.route.name
 	request := c.newRequest(http.MethodGet, reference, "")
 	request.Header.Set("Accept", everyManifestType)
-	// With the scope of a push, a repository that is yet to be made answers 404 everywhere.
+	// Sign in as for a push. With pull alone, some registries refuse a repository that does not exist yet, and
+	// do not answer 404.
 	response, err := c.get(admitted, request, pushNeeds(c.route.name)...)
 	switch {
 	case err != nil:

@@ -20,6 +20,7 @@ import (
 )
 
 // maxManifest is what the specification asks a registry to take, and all that distribution does.
+// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#pushing-manifests
 const maxManifest = 4 << 20
 
 // manifestPut is a PUT of a manifest, whose caller may set each of its tags.
@@ -89,8 +90,8 @@ func (c *call) publishTargets(tags []string) []policy.Target {
 	return targets
 }
 
-// manifestType admits JSON types alone: a registry could read parameters from a form. Docker's
-// schema 1 is out too, as it names a repository and a tag of its own.
+// manifestType admits JSON types alone. Under a form's type, a registry could read parameters from the body.
+// Docker's schema 1 is refused too, as such a manifest names a repository and a tag of its own.
 func manifestType(header string) (string, error) {
 	mediaType, _, err := mime.ParseMediaType(header)
 	if err != nil || !strings.HasPrefix(mediaType, "application/") || !strings.HasSuffix(mediaType, "+json") ||
@@ -123,7 +124,8 @@ func (c *call) readManifest(admitted gate.Admitted) (*spool.File, string, error)
 	return file, digest, nil
 }
 
-// deleteTarget has no version for a digest. That may stand behind any tag, so it takes a grant with no limit on versions.
+// deleteTarget is the right that a delete needs. A digest may stand behind any tag, so its target has no
+// version, and only a grant with no limit on versions allows it.
 func (c *call) deleteTarget() policy.Target {
 	return policy.Target{Name: c.route.name, Action: ecosystem.Delete, Version: c.route.tag}
 }
@@ -143,6 +145,7 @@ func (c *call) delete(admitted gate.Admitted) error {
 		return err
 	}
 	// Pulp knows no delete scope and wants push; others want delete.
+	// https://github.com/pulp/pulp_container/blob/2.29.0/pulp_container/app/authorization.py#L76-L77
 	needs := append(pushNeeds(c.route.name), repositoryNeed(c.route.name, deleteAction))
 	response, err := c.send(permit, c.newRequest(http.MethodDelete, c.route, ""), needs...)
 	if err != nil {

@@ -11,12 +11,16 @@ import (
 	"github.com/postern-dev/postern/internal/denial"
 )
 
-// A cursor is the upstream's query for a next page, sealed, where n and last cannot say it or would say too much.
+// A cursor is the upstream's own query for its next page, encrypted. Postern links to one where the standard n
+// and last will not do: the upstream pages by other parameters, or last would name a repository that the caller
+// may not see.
 const cursorLife = time.Hour
 
 var nextLink = regexp.MustCompile(`<([^<>]*)>[^<]*;\s*(?i:rel)\s*=\s*"?(?i:next)\b`)
 
-// nextPage returns the query of a reply's link to its next page. The rest of the link counts for nothing.
+// nextPage returns the query of a reply's link to its next page. The link's host and path are ignored.
+// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#listing-tags
+// https://www.rfc-editor.org/rfc/rfc8288#section-3
 func nextPage(header http.Header) (query url.Values, more bool) {
 	for _, value := range header["Link"] {
 		if match := nextLink.FindStringSubmatch(value); match != nil {

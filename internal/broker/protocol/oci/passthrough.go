@@ -15,14 +15,16 @@ import (
 	"github.com/postern-dev/postern/internal/secret"
 )
 
-// Clients show a password only to the token server. On passthrough, it therefore answers with the
-// login itself, encrypted, and the proxy opens that again.
+// A client sends its password only to the token server, but on passthrough the proxy needs it, to sign in
+// upstream. So the token server answers with the login itself, encrypted, as the token. The proxy decrypts it
+// on each request.
 const (
 	loginPurpose = "oci login"
 	loginLife    = 15 * time.Minute
 )
 
-// loginPrefix makes a sealed login look like a JWT, which no route passes through.
+// loginPrefix makes a sealed login look like a JWT. The gate never passes a JWT through, so no route sends the
+// sealed text upstream as a password.
 var loginPrefix = base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"sealed"}`)) + "."
 
 type login struct {

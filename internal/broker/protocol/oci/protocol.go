@@ -1,4 +1,13 @@
-// Package oci is a Docker token server, and a proxy for the OCI distribution API.
+// Package oci is a Docker token server, and a proxy for the OCI distribution API. The gate hands it the calls
+// to an OCI upstream.
+//
+// A client first trades its CI token for a registry token (token.go, exchange.go). For each request that
+// follows, route.go reads the path, operations.go finds the handler, and authorize.go checks both the token and
+// the policy. A push uploads its blobs (upload.go) and then its manifest (manifest.go). Each is sent with a
+// permit, and signed in to the registry by package registryauth.
+//
+// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md
+// https://github.com/distribution/distribution/blob/v3.0.0/docs/content/spec/auth/token.md
 package oci
 
 import (
@@ -84,7 +93,8 @@ func (c *call) ping() error {
 		err = c.checkLogin()
 	case c.token != nil:
 	case principal.IsAnonymous():
-		// Every client starts here to learn the realm, so this 401 is no event.
+		// Every client starts with this request, to learn where to get a token. So the 401 is kept out of the
+		// audit log.
 		d := denial.New(denial.MissingCredential, "get a token from the realm in WWW-Authenticate")
 		c.Quiet()
 		c.challenge(d)

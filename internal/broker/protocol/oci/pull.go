@@ -12,8 +12,10 @@ func (c *call) mayPull() (gate.Permit, error) {
 		return gate.Permit{}, err
 	}
 	permit, err := c.authorize(gate.Reads, pullAction)
-	// A push starts with HEAD, whose reply has no body to say why it is refused. A 404 sends the client on
-	// to the upload, which is either allowed or refused in words.
+	// A push starts with a HEAD for each blob, and the reply to a HEAD has no body to say why it is refused. So
+	// a pusher gets 404 in place of 403. It goes on to the upload, which is either allowed or refused with a
+	// message.
+	// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#checking-if-content-exists-in-the-registry
 	if err != nil && c.pushing && c.Request.Method == http.MethodHead && denial.From(err).Status() == http.StatusForbidden {
 		err = denial.From(err).WithStatus(http.StatusNotFound)
 	}
@@ -38,7 +40,7 @@ func (c *call) pull(permit gate.Permit) error {
 			c.linkTo(next)
 		}
 	default:
-		// Storage behind a redirect knows nothing of digests.
+		// The reply may come from object storage, after a redirect, which does not send this header.
 		if response.StatusCode < http.StatusMultipleChoices && c.route.digest != "" && response.Header.Get("Docker-Content-Digest") == "" {
 			c.W.Header().Set("Docker-Content-Digest", c.route.digest)
 		}

@@ -14,6 +14,7 @@ const maxTagParameters = 32
 
 // query is the parameters that count on a route. All others are dropped, above all ns, by which a
 // mirror would choose another registry.
+// https://github.com/opencontainers/distribution-spec/blob/967efdc079b9/spec.md#registry-proxying
 type query struct {
 	digest, digestAlgorithm string
 	mount, from             string
@@ -73,6 +74,8 @@ func (p *parameters) one(key string, check func(string) error) string {
 	return value
 }
 
+// parseTags reads the tags that a manifest's PUT sets through its query, as in ?tag=1.2&tag=latest.
+// https://github.com/opencontainers/distribution-spec/blob/967efdc079b9/spec.md#pushing-manifests
 func parseTags(tags []string) ([]string, error) {
 	if len(tags) > maxTagParameters {
 		return nil, invalid(codeUnsupported, "one request may set at most %d tags", maxTagParameters).WithStatus(http.StatusRequestURITooLong)

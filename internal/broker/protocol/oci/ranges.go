@@ -19,7 +19,8 @@ func parseOffset(text string) (int64, bool) {
 	return int64(offset), err == nil
 }
 
-// parseSpan reads the bare, inclusive start-end of uploads.
+// parseSpan reads a range as uploads write it: 0-1023, with no unit, and both ends included.
+// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#pushing-a-blob-in-chunks
 func parseSpan(text string) (start, end int64, ok bool) {
 	first, last, _ := strings.Cut(text, "-")
 	start, hasStart := parseOffset(first)
@@ -43,6 +44,7 @@ func checkChunkRange(values []string, length int64) error {
 }
 
 // checkDownloadRange checks a Range header.
+// https://www.rfc-editor.org/rfc/rfc9110#section-14.2
 func checkDownloadRange(values []string) error {
 	if len(values) == 0 {
 		return nil

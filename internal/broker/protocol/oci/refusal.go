@@ -7,8 +7,9 @@ import (
 	"github.com/postern-dev/postern/internal/denial"
 )
 
-// refusal says why a token lacks something that was asked for. The token carries it, because only the
-// token server sees all of a job's claims, while a client shows only the proxy's answer.
+// refusal says why a token lacks something that was asked for. Only the token server can work that out, as only
+// it sees all of a job's claims. But a client prints only the proxy's answer. So the token carries the reason
+// from the one to the other.
 type refusal struct {
 	Scope   string      `json:"scope"`
 	Code    denial.Code `json:"code"`
@@ -25,7 +26,8 @@ func (r refusal) denial() *denial.Denial {
 
 type refusals []refusal
 
-// byWeight puts pushes first: a refused pull beside one is mostly a mount's source, which clients do without.
+// byWeight puts the refusal that matters most first: push, then delete, then pull. A refused pull beside a push
+// is mostly the source of a mount, which a client can do without.
 func (list refusals) byWeight() refusals {
 	weight := func(r refusal) int {
 		return slices.Index([]string{pullAction, deleteAction, pushAction}, r.need.action)

@@ -36,8 +36,9 @@ type route struct {
 	tag, digest, handle string
 }
 
-// parseRoute reads an escaped path that starts with /v2. No word is reserved in a repository's
-// name, so it reads from the right.
+// parseRoute reads an escaped path that starts with /v2. It reads from the right, since no word is reserved in
+// a repository's name: /v2/a/blobs/manifests/1.0 is a manifest of the repository a/blobs.
+// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#endpoints
 func parseRoute(method, escapedPath string) (route, error) {
 	path, ok := strings.CutPrefix(escapedPath, "/v2")
 	if !ok || path != "" && path[0] != '/' {

@@ -37,8 +37,9 @@ func (n need) target() policy.Target {
 	return policy.Target{Name: n.name, Action: grantActions[n.action], AnyVersion: true}
 }
 
-// parseScopes reads scope parameters, each of which may hold several, into distinct needs. Asking for
-// what does not exist is no error, so other kinds and actions are left out.
+// parseScopes reads scope parameters, such as repository:acme/app:pull,push, into distinct needs. One parameter
+// may hold several scopes. Asking for what does not exist is no error, so other kinds and actions are left out.
+// https://github.com/distribution/distribution/blob/v3.0.0/docs/content/spec/auth/scope.md#resource-scope-grammar
 func parseScopes(values []string) ([]need, error) {
 	var needs []need
 	add := func(n need) {

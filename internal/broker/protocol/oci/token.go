@@ -14,8 +14,9 @@ import (
 	"github.com/postern-dev/postern/internal/policy"
 )
 
-// tokenReply serves both verbs: some clients read only token, others only access_token.
-// It has no refresh token, which would outlive the job.
+// tokenReply answers both GET and POST: some clients read only token, others only access_token. It has no
+// refresh token, which would outlive the job.
+// https://github.com/distribution/distribution/blob/v3.0.0/docs/content/spec/auth/token.md#token-response-fields
 type tokenReply struct {
 	Token       string `json:"token"`
 	AccessToken string `json:"access_token"`
@@ -68,6 +69,7 @@ func (c *call) replyToken(token string, granted access, issued time.Time, ttl ti
 }
 
 // readTokenRequest returns the request's parameters, and makes a form's password the call's credential.
+// https://github.com/distribution/distribution/blob/v3.0.0/docs/content/spec/auth/oauth.md#getting-a-token
 func (c *call) readTokenRequest() (url.Values, error) {
 	switch c.Request.Method {
 	case http.MethodGet:
@@ -93,6 +95,7 @@ func (c *call) readTokenRequest() (url.Values, error) {
 		c.useAuthorization(upstream.Basic(form.Get("username"), form.Get("password")))
 	case grant == "refresh_token":
 		// This is how clients send an identity token, or a password with no username.
+		// https://github.com/containerd/containerd/blob/v2.3.4/core/remotes/docker/auth/fetch.go#L111-L112
 		c.UseToken(form.Get("refresh_token"))
 	case grant != "password":
 		return nil, invalid(codeUnsupported, "grant_type is %s, not password or refresh_token", denial.Quote(grant))

@@ -14,8 +14,14 @@ import (
 	"github.com/postern-dev/postern/internal/denial"
 )
 
-// upload is a blob upload under way. It is sealed into the Location that the client gets, so any
-// replica can carry on with it, and no client chooses where the credential goes.
+// upload is a blob upload under way. Postern stores nothing for it. Each reply of the registry gives a Location
+// for the next request, and Postern encrypts that into a Location of its own:
+//
+//	registry to Postern   /v2/acme/app/blobs/uploads/UUID?_state=...
+//	Postern to client     /v2/acme/app/blobs/uploads/SEALED
+//
+// So any replica can carry on with the upload, and no client can choose the address that gets the credential.
+// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#pushing-a-blob-in-chunks
 type upload struct {
 	// URL is the upstream's newest Location.
 	URL string `json:"url"`
@@ -66,6 +72,7 @@ func (c *call) startUpload(admitted gate.Admitted) error {
 		return c.relayUpload(response, upload{})
 	}
 	// Few registries take a whole blob in the POST, and the others drop it unread. All take POST, then PUT.
+	// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#pushing-a-blob-monolithically
 	_ = response.Body.Close()
 	started, err := c.advance(upload{}, response)
 	if err != nil {
@@ -76,6 +83,7 @@ func (c *call) startUpload(admitted gate.Admitted) error {
 
 // checkMount turns a mount into an ordinary upload unless it names a source that the caller may
 // pull. With no source, a registry may mount from any repository that Postern's credential reaches.
+// https://github.com/opencontainers/distribution-spec/blob/v1.1.1/spec.md#mounting-a-blob-from-another-repository
 func (c *call) checkMount() error {
 	source := repositoryNeed(c.query.from, pullAction)
 	if c.query.mount != "" && source.name != "" {
@@ -147,13 +155,16 @@ func (c *call) sendToUpload(permit gate.Permit, method string, current upload, b
 	}
 	request := c.NewRequest(method, address, body, c.Request.ContentLength)
 	if body != nil {
-		// Were it a form's type, a registry could read parameters from the body.
+		// The caller's type is replaced. Under a form's type, distribution would read parameters such as digest
+		// from the body.
+		// https://github.com/distribution/distribution/blob/v3.0.0/registry/handlers/blobupload.go#L194
 		request.Header.Set("Content-Type", "application/octet-stream")
 		c.CopyHeaders(request, "Content-Range")
 	}
 	needs := pushNeeds(c.route.name)
 	if method == http.MethodDelete {
-		// distribution wants this even to cancel an upload.
+		// distribution wants the delete scope for every DELETE, even one that cancels an upload.
+		// https://github.com/distribution/distribution/blob/v3.0.0/registry/handlers/app.go#L948
 		needs = append(needs, repositoryNeed(c.route.name, deleteAction))
 	}
 	var response *http.Response
@@ -223,7 +234,8 @@ func (c *call) advance(current upload, response *http.Response) (upload, error) 
 		current.URL = next.String()
 		current.Elsewhere = current.Elsewhere || !upstream.IsUpstreamOrigin(c.Upstream, &http.Request{URL: next})
 	}
-	// An empty upload, too, has the range 0-0.
+	// The range 0-0 does not show the size: distribution sends it for no bytes as well as for one.
+	// https://github.com/distribution/distribution/blob/v3.0.0/registry/handlers/blobupload.go#L349-L358
 	if _, end, ok := parseSpan(strings.TrimPrefix(response.Header.Get("Range"), "bytes=")); ok && end > 0 {
 		current.Size = end + 1
 	} else if response.StatusCode == http.StatusAccepted && response.Request.Method == http.MethodPatch {

@@ -27,7 +27,8 @@ func (c *call) get(admitted gate.Admitted, request *http.Request, needs ...need)
 	return c.screen(c.registries.Get(admitted, request, accessTo(needs).scopes()...))
 }
 
-// screen turns into denials the replies that a client would blame on its own token or request.
+// screen turns a failure of Postern's own credential, of the registry or of its storage into a denial. Passed
+// on as it is, a 401 or 403 would make the client blame its own token.
 func (c *call) screen(response *http.Response, err error) (*http.Response, error) {
 	if err != nil {
 		return nil, err

@@ -10,6 +10,7 @@ type challenge struct{ realm, service string }
 
 // bearerChallenge finds the Bearer challenge among a reply's. Its scope is ignored: registries leave
 // it out or send a dummy, and only Postern knows what it authorised.
+// https://www.rfc-editor.org/rfc/rfc9110#section-11.6.1
 func bearerChallenge(header http.Header) challenge {
 	var found challenge
 	for _, value := range header.Values("WWW-Authenticate") {

@@ -1,5 +1,8 @@
-// Package registryauth signs Postern in to an OCI registry: with Basic, or at the registry's own
-// token server. The credential goes only to the origins that the Upstream names.
+// Package registryauth signs Postern in to an OCI registry: with Basic, or at the registry's own token server.
+// It stands between the oci handlers and the gate's Admitted and Permit, through which it sends everything. The
+// credential goes only to the origins that the Upstream names.
+//
+// https://github.com/distribution/distribution/blob/v3.0.0/docs/content/spec/auth/token.md#how-to-authenticate
 package registryauth
 
 import (

@@ -57,6 +57,7 @@ func (r *Client) token(c gate.Admitted, wanted challenge, scopes []string) (secr
 }
 
 // fetchToken uses GET, with one parameter for each scope: Pulp and Harbor take nothing else.
+// https://github.com/pulp/pulp_container/blob/2.29.0/pulp_container/app/registry_api.py#L495-L509
 func fetchToken(c gate.Admitted, wanted challenge, scopes []string) (token expiring[secret.Text], err error) {
 	address, err := tokenServer(c.Upstream, wanted.realm)
 	if err != nil {
@@ -92,7 +93,7 @@ func fetchToken(c gate.Admitted, wanted challenge, scopes []string) (token expir
 		return token, denial.New(denial.UpstreamFailed, "the token server of the upstream %q answered %d, with no token", c.Upstream.Name, status)
 	}
 	life := time.Duration(min(cmp.Or(max(reply.ExpiresIn, 0), defaultLife), maxLife)) * time.Second
-	// A registry may check the token only once a slow upload is in.
+	// Use the token for only half of its life: a registry may check it only once a slow upload is in.
 	return expiring[secret.Text]{secret.New(text), asked.Add(life / 2)}, nil
 }
 
