@@ -117,7 +117,9 @@ func (p *params) part(out io.Writer, form formdata.Writer, part *formdata.Part) 
 	switch file := part.BaseName(); {
 	case file == "":
 		head = form.BeginField(nil, part.Name)
-	// Rack finds a part's name with a regular expression, which a file name could satisfy.
+	// Rack finds a part's name with a regular expression that ignores quotes, so a file called "x; name=sudo"
+	// would rename the part.
+	// https://github.com/rack/rack/blob/v2.2.24/lib/rack/multipart.rb#L21
 	case strings.ContainsAny(file, `";=\`) || strings.ContainsFunc(file, unicode.IsControl):
 		return denial.New(denial.BadRequest, "the file name %s holds a quote, semicolon, equals sign, backslash or control character", denial.Quote(file))
 	default:

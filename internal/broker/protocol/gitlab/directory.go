@@ -23,7 +23,8 @@ const (
 	lookupTTL        = 10 * time.Second
 	maxCachedLookups = 4096
 	maxLookupReply   = 4 << 20
-	// futilePerMinute keeps a caller who guesses ids from using up GitLab's rate limit, which all callers share.
+	// futilePerMinute is how many of a caller's look-ups may end in a refusal. It keeps one who guesses ids
+	// from using up the rate limit of Postern's account at GitLab, which all callers share.
 	futilePerMinute = 30
 )
 
@@ -90,7 +91,9 @@ func (d *directory) project(c gate.Admitted, reference string) (project, error) 
 	return p, nil
 }
 
-// account returns the user name of Postern's access token, which NuGet's endpoints compare with Basic's.
+// account returns the user name of Postern's access token. NuGet's endpoints refuse a Basic login under any
+// other name.
+// https://github.com/gitlabhq/gitlabhq/blob/41946e65501d/lib/gitlab/api_authentication/token_resolver.rb
 func (d *directory) account(c gate.Admitted) (string, error) {
 	found, err := d.lookUp(c, "user")
 	if errors.Is(err, errNotFound) || err == nil && found.Username == "" {
@@ -102,7 +105,8 @@ func (d *directory) account(c gate.Admitted) (string, error) {
 func (d *directory) lookUp(c gate.Admitted, segments ...string) (answer, error) {
 	to := route.Path{Segments: append([]string{"api", "v4"}, segments...)}.Under(c.Upstream.URL)
 	key := lookupKey{c.Upstream.Name, to.String()}
-	// What Postern's account sees is not for a stranger with some login, nor the other way round.
+	// A passthrough login neither reads nor fills the cache: it may see other projects than Postern's account
+	// does.
 	shared := !c.Passthrough()
 	if known, ok := d.answers.Get(key); ok && shared && c.Now().Before(known.expires) {
 		known.cached = true
@@ -142,6 +146,7 @@ func (d *directory) lookUp(c gate.Admitted, segments ...string) (answer, error) 
 }
 
 // movedTo returns the id in a redirect from a project's former path, or "".
+// https://docs.gitlab.com/api/rest/#redirects
 func movedTo(response *http.Response) string {
 	if _, id, _ := strings.Cut(response.Header.Get("Location"), projectsPath); isNumber(id) {
 		return id

@@ -65,7 +65,8 @@ func (k *call) rebuild() (*http.Request, error) {
 		k.version, k.anyVersion = checked.tag, false
 	}
 	if k.is(linksInBody) {
-		// Part of a reply cannot be rewritten.
+		// The reply's links will be rewritten, which needs all of it. So Range and the conditional headers stay
+		// here.
 		k.CopyHeaders(request, "Accept")
 	} else {
 		k.CopyHeaders(request, gate.DownloadHeaders...)

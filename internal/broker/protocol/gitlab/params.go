@@ -16,8 +16,11 @@ const (
 	maxTagBytes  = 1024
 )
 
-// keyPattern admits only spellings that Rack reads as the name before the first bracket.
-// It has no dot, as GitLab's own proxy passes an upload's whereabouts in names such as file.path.
+// keyPattern admits a name with perhaps some brackets after it, as in assets[links][][url]. GitLab parses
+// parameters with Rack, whose version 2 also reads [sudo] and sudo] as sudo, and those would get past
+// refusedParams. The name has no dot, because Workhorse tells GitLab where it has stored an upload in
+// parameters such as file.path.
+// https://github.com/rack/rack/blob/v2.2.24/lib/rack/query_parser.rb#L119
 var keyPattern = regexp.MustCompile(`^([:\w][\w-]*)(\[[\w .:-]*\])*$`)
 
 var packagePattern = regexp.MustCompile(`^(@[\w.~-]+/)?[\w.~-]+$`)
@@ -76,7 +79,9 @@ func checkKey(key string) (name string, err error) {
 // field is one parameter of a query or a form.
 type field struct{ key, value string }
 
-// parseForm keeps the fields in order, as Rack builds its lists of objects by their order.
+// parseForm keeps the fields in order, which url.Values would not. Rack needs that to group them:
+// links[][name]=a&links[][url]=b&links[][name]=c is two objects, since a repeated key starts the next.
+// https://github.com/rack/rack/blob/v2.2.24/lib/rack/query_parser.rb#L139-L146
 func parseForm(encoded string) ([]field, error) {
 	var fields []field
 	for pair := range strings.SplitSeq(encoded, "&") {
@@ -139,7 +144,8 @@ func (p *params) admit(key string, value func() (string, error)) error {
 	return err
 }
 
-// form returns a query or a URL-encoded form in a spelling that has one reading.
+// form checks a query or a URL-encoded form, and encodes it afresh, so that GitLab cannot split it in another
+// way.
 func (p *params) form(encoded string) (string, error) {
 	fields, err := parseForm(encoded)
 	if err != nil {
@@ -147,7 +153,8 @@ func (p *params) form(encoded string) (string, error) {
 	}
 	var pairs []string
 	for _, f := range fields {
-		// GitLab repeats the path's id in its links to further pages.
+		// The parameter id is refused, but GitLab repeats the path's own id in its links to further pages. That
+		// one is dropped.
 		if f == (field{"id", p.project}) {
 			continue
 		}

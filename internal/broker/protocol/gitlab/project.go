@@ -29,7 +29,9 @@ func admit(c *gate.Call, op operation, known *directory) (*call, error) {
 		return nil, err
 	}
 	k := &call{admitted, op, known, project{Path: reference, Reference: reference}}
-	// A login of GitLab's own needs a name only for a guard, and a job token may not look one up.
+	// On passthrough, GitLab judges the request, and the project's path matters only to a content guard. So the
+	// look-up is skipped if no guard can apply. It would fail for a GitLab job token, which may not look
+	// projects up.
 	if k.Passthrough() && (!k.is(download) || !k.Upstream.HasGuards()) {
 		return k, nil
 	}
@@ -83,7 +85,8 @@ func (k *call) holdsAnything(path string) bool {
 	})
 }
 
-// noGrant is the one answer for another team's project and for none, so that ids give no paths away.
+// noGrant is the answer both for another team's project and for one that does not exist. A caller who tries ids
+// so learns no project's path.
 func (k *call) noGrant(reference string) error {
 	if k.Principal().IsAnonymous() && !k.Passthrough() {
 		return denial.New(denial.MissingCredential, "this request needs a CI token or a Postern session")

@@ -1,4 +1,11 @@
-// Package gitlab serves the part of GitLab's REST API that takes a job token, with the same policies.
+// Package gitlab serves the part of GitLab's REST API that takes a job token, with the same permissions, which
+// GitLab calls policies. The gate hands it the calls to a GitLab upstream.
+//
+// table.go finds the endpoint and the policies that it needs. project.go learns the project's path, asking
+// GitLab through directory.go, and admits the caller to it. forward.go rebuilds the request, with each
+// parameter checked by params.go and body.go, and it is then sent with a permit and Postern's access token.
+//
+// https://docs.gitlab.com/api/rest/
 package gitlab
 
 import (
@@ -77,7 +84,7 @@ func serve(c *gate.Call, known *directory) error {
 		err = checkHeaders(c.Request.Header)
 	}
 	if err != nil {
-		// So that the audit record says who asked.
+		// Authenticate all the same, so that the audit record says who asked.
 		_, _ = c.Authenticate()
 		return err
 	}
@@ -145,6 +152,7 @@ func (k *call) authorizeAndSend(request *http.Request) error {
 }
 
 // serveConanLogin answers with a session. GitLab's own answer would have Postern's access token inside.
+// https://github.com/gitlabhq/gitlabhq/blob/094a8a97018f/lib/gitlab/conan_token.rb
 func (k *call) serveConanLogin() error {
 	ticket, err := k.Exchange(gate.Terms{Scope: policy.Scope{{Upstream: k.Upstream.Name}}})
 	if err != nil {

@@ -59,6 +59,7 @@ func on(methods, path, policies string, traits trait) route.Route[endpoint] {
 
 // table follows GitLab's own list of the endpoints that take a job token.
 // A variable whose name ends in _id must be a number, and {version} is what a grant's versions limit.
+// https://docs.gitlab.com/ci/jobs/fine_grained_permissions/
 var table = route.Table[endpoint]{
 	on(get, "registry/repositories", "read_containers", 0),
 	on(get, "registry/repositories/{repository_id}/tags", "read_containers", 0),
@@ -196,7 +197,8 @@ func find(c *gate.Call, path route.Path) (operation, error) {
 	return operation{found, match.Template, match.Vars, match.Vars["version"], found.is(tagInBody)}, nil
 }
 
-// numbersAreNumbers keeps a word from standing for an id, and so from reaching an unlisted endpoint.
+// numbersAreNumbers reports whether every variable named ..._id is a number. Otherwise pipelines/latest would
+// fit pipelines/{pipeline_id}, and reach an endpoint that the table does not list.
 func numbersAreNumbers(vars route.Vars) bool {
 	for name, value := range vars {
 		if strings.HasSuffix(name, "_id") && !isNumber(value) {
@@ -208,7 +210,9 @@ func numbersAreNumbers(vars route.Vars) bool {
 
 func isNumber(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }
 
-// isWorkhorseCall recognises the step that GitLab's own proxy makes before it stores an upload.
+// isWorkhorseCall recognises a path that ends in /authorize. Workhorse, GitLab's own proxy, calls that before
+// it stores an upload, and it is no endpoint for jobs.
+// https://docs.gitlab.com/development/uploads/
 func isWorkhorseCall(path route.Path) bool {
 	return path.Segments[len(path.Segments)-1] == "authorize"
 }

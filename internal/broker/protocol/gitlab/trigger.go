@@ -61,6 +61,7 @@ func serveTrigger(c *gate.Call, op operation, known *directory) error {
 
 // pipeline is a trigger, in the form of GitLab's call to create a pipeline.
 // GitLab's trigger endpoint takes no access token, so Postern makes that call in its place.
+// https://github.com/gitlabhq/gitlabhq/blob/800235cce8e9/lib/api/ci/triggers.rb
 type pipeline struct {
 	Ref       string                     `json:"ref"`
 	Variables []variable                 `json:"variables,omitempty"`
