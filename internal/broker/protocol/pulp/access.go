@@ -58,8 +58,8 @@ func (r *request) everyName(plugin, action string) policy.Target {
 	return policy.Target{Name: r.namePattern(plugin).String(), Action: action}
 }
 
-// check decides a target whose name Postern looked up. shown is what the caller wrote instead; one
-// who holds nothing on the object learns neither its name nor that it exists.
+// check decides a target whose name Postern looked up. shown is the href or path that the caller wrote. The
+// usual denial names the object, so a caller who holds nothing on it gets outside instead.
 func (r *request) check(target policy.Target, shown string) error {
 	d := r.Check(target)
 	if d.Allowed() {
@@ -75,7 +75,8 @@ func (r *request) check(target policy.Target, shown string) error {
 	return r.outside(shown).Because(d.Denial)
 }
 
-// outside is the one answer for what does not exist and for what the caller may not know of.
+// outside is the denial both for an object that does not exist and for one that the caller may not know of, so
+// that the two cannot be told apart.
 func (r *request) outside(shown string) *denial.Denial {
 	if !r.Passthrough() {
 		if stranger := r.Principal().Recognise(r.Now()); stranger != nil {
@@ -85,7 +86,8 @@ func (r *request) outside(shown string) *denial.Denial {
 	return denial.New(denial.NotGranted, "%s does not exist, or no grant or content guard opens it to this caller", denial.Quote(shown))
 }
 
-// absent is outside, but for a caller who would have been allowed had the object existed.
+// absent is the denial for an object that does not exist. It is a 404 for a caller who holds the action on
+// every name, and so has nothing to learn from it. Any other gets outside.
 func (r *request) absent(plugin, action, shown string) error {
 	if r.holdsAll(plugin, action) {
 		return denial.New(denial.BadRequest, "%s does not exist", denial.Quote(shown)).WithStatus(http.StatusNotFound)
@@ -93,7 +95,8 @@ func (r *request) absent(plugin, action, shown string) error {
 	return r.outside(shown)
 }
 
-// need checks a further target of the request, and keeps it for authorize.
+// need checks a further right that the request takes, and keeps it for authorize to record. For example, adding
+// content to repository A from repository B has the target "modify A", and needs "view B".
 func (r *request) need(target policy.Target, shown string) error {
 	if err := r.check(target, shown); err != nil {
 		return err
@@ -129,8 +132,11 @@ func (r *request) authorize(effect gate.Effect, target policy.Target) (gate.Perm
 // authorizeNeeds is authorize for a read that has no target but its needs.
 func (r *request) authorizeNeeds() (gate.Permit, error) { return r.authorize(gate.Reads, r.needs[0]) }
 
-// toTake lists what the caller must hold to list a repository's content, or to copy or serve it under
-// the given names. Its guard applies, unless those who can write to it keep the content behind that guard.
+// toTake lists what the caller must hold to take content out of a repository: to list it, or to copy or serve
+// it under the names in into. That is view, and if a content guard covers the repository, download too.
+// Otherwise a copy to an unguarded name would get round the guard.
+//
+// A caller who may modify the repository does without download if one of into lies behind the same guard.
 func (r *request) toTake(repository *object, view string, into ...string) []policy.Target {
 	targets := []policy.Target{r.target(repository, view)}
 	guard := r.Upstream.GuardOf(targets[0].Name)

@@ -66,8 +66,8 @@ func whyUnlisted(below route.Path) string {
 	return "Postern cannot confine it to a grant"
 }
 
-// receive reads the body that the route allows, if any. Handlers call it before their lookups, so that a
-// slow body cannot make those stale.
+// receive reads the body that the route allows, if any. Handlers call it before their lookups. Otherwise a
+// caller could send the body slowly, and have it applied after an object was renamed.
 func (a *apiRequest) receive() (*body, error) {
 	if a.fields == nil {
 		return nil, nil //nolint:nilnil // A nil body encodes as none.
@@ -75,8 +75,8 @@ func (a *apiRequest) receive() (*body, error) {
 	return a.readBody(a.fields)
 }
 
-// subjectOwner returns the repository or distribution that the path's object goes by, and the route's
-// action on it, which the caller holds. version is the tag that the request writes, if any.
+// subjectOwner checks the route's action on the object in the path. It returns the repository or distribution
+// under whose name that was decided, and the target. version is the tag that the request writes, if any.
 func (a *apiRequest) subjectOwner(version string) (*object, policy.Target, error) {
 	ref := a.subject
 	owner, _, err := a.owner(ref)
@@ -108,8 +108,8 @@ func (a *apiRequest) reference(field, text string, classes ...pulpref.Class) (pu
 	return ref, nil
 }
 
-// repositoryOf returns the repository that a reference belongs to, and the href to send instead of it.
-// It does not say that the caller may know of it.
+// repositoryOf returns the repository that a reference belongs to, and the href to send in the reference's
+// place. It checks no right on that repository: the handler must.
 func (a *apiRequest) repositoryOf(field, text string, classes ...pulpref.Class) (*object, string, error) {
 	ref, err := a.reference(field, text, classes...)
 	if err != nil {
@@ -147,6 +147,7 @@ func (a *apiRequest) show() error {
 }
 
 // myPermissions answers from the grants. Pulp would describe Postern's own account.
+// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/app/viewsets/base.py#L667
 func (a *apiRequest) myPermissions() error {
 	view, actions := a.kind.Permission("view"), a.kind.Permissions(a.kind.Verbs()...)
 	if a.kind == pulpref.ContainerRepository {

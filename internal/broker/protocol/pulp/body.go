@@ -270,7 +270,7 @@ func (b *body) vetOne(key string, check func(text string) (string, error)) error
 	})
 }
 
-// payload is a body as it goes upstream. Django reads none whose size it is not told.
+// payload is a body as it goes upstream. It needs a size, as Django does not read a chunked body.
 type payload struct {
 	io.Reader
 	size        int64

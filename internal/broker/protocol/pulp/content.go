@@ -89,7 +89,12 @@ func (a *apiRequest) modify() error {
 	return a.write(target, gate.Publishes, b)
 }
 
-// vetUnits makes sure that each unit of content is in the repository already, or in one that the caller may take it from.
+// vetUnits makes sure that each unit of content is in the repository already, or in one that the caller may
+// take it from. Units have no owner in Pulp, so anyone who knew an href could otherwise copy another team's
+// file.
+//
+// It finds such a repository for the first unit, strikes off all the units in that repository's latest version,
+// and repeats with the rest.
 func (a *apiRequest) vetUnits(field string, texts []string, into *object) ([]string, error) {
 	if slices.Equal(texts, []string{"*"}) && (field == "remove_content_units" || strings.HasSuffix(a.path.Escaped(), "/remove/")) {
 		return texts, nil
@@ -127,8 +132,9 @@ func (r *request) repositoriesWith(unit string) ([]*object, error) {
 	return repositories, err
 }
 
-// needUnit returns a repository that the caller may take a unit from, or nil for a unit in none that it may
-// take all the same. into is the repository that the unit goes to, or nil.
+// needUnit returns a repository that the caller may take a unit from. into is the repository that the unit goes
+// to, or nil. For a unit that is in no repository, it returns nil and no error if the caller may view all of
+// the plugin's repositories.
 func (a *apiRequest) needUnit(unit pulpref.Ref, into *object) (*object, error) {
 	repositories, err := a.repositoriesWith(unit.Href())
 	if err != nil {
@@ -146,9 +152,10 @@ func (a *apiRequest) needUnit(unit pulpref.Ref, into *object) (*object, error) {
 			return repository, a.needToTake(repository, repository.kind().Permission("view"), unit.Href(), names...)
 		}
 	}
-	// Content of another Pulp domain is in none of this one's repositories either, so it must be found here.
+	// A unit of another Pulp domain is in none of this domain's repositories either. So find must confirm that
+	// it is here.
 	if len(repositories) == 0 && a.holdsAll(unit.Kind.Plugin, repositoryKind(unit.Kind.Plugin).Permission("view")) {
-		// To delete a guarded repository, or its versions, leaves its content in none.
+		// Content also ends up in no repository when a guarded one, or its versions, are deleted.
 		if names := a.namePattern(unit.Kind.Plugin); a.Upstream.GuardsSome(names) {
 			return nil, denial.New(denial.NotGranted, "%s is in no repository, and may have been behind a content guard in %s; upload it into a repository",
 				denial.Quote(unit.Href()), denial.Quote(names.String()))

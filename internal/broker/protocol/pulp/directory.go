@@ -24,6 +24,7 @@ var directoryPage = template.Must(template.New("").Funcs(template.FuncMap{"segme
 `))
 
 // listDistributions serves a directory above the distributions. Pulp's own page would name them all.
+// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/content/handler.py#L85
 func (r *request) listDistributions(directory []string) error {
 	if _, err := r.AdmitToList(); err != nil {
 		return err

@@ -44,7 +44,8 @@ func (r *request) locate(below route.Path) (place, error) {
 }
 
 func (r *request) locateInSite(segments []string) (place, error) {
-	// No base path is a slash, and a filter must not be empty.
+	// Any prefix of the path could be the base path: for a/b/c, ask for a, a/b and a/b/c at once. The list
+	// starts with "/", which matches nothing, because Pulp would ignore an empty filter.
 	candidates, size := []string{"/"}, 0
 	for i := range segments {
 		candidate := strings.Join(segments[:i+1], "/")
@@ -57,6 +58,7 @@ func (r *request) locateInSite(segments []string) (place, error) {
 	err := r.ask(r.root+"distributions/", url.Values{"base_path__in": {strings.Join(candidates, ",")}}, &found)
 	p := place{inSite: segments}
 	// Base paths cannot overlap. Should two do so all the same, neither is believed.
+	// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/app/serializers/publication.py#L267
 	if len(found.Results) == 1 && found.Results[0] != nil && found.Results[0].kind() != nil {
 		if depth := slices.Index(candidates, found.Results[0].BasePath); depth > 0 {
 			p.distribution, p.inDistribution = found.Results[0], segments[depth:]
@@ -152,7 +154,10 @@ func (r *request) serveContent(below route.Path) error {
 		}
 		base.Path, base.RawPath = strings.TrimSuffix(strings.TrimSuffix(base.Path, "/"), strings.TrimSuffix(contentPrefix, "/")), ""
 	}
-	// These two make up Pulp's own signed links. Another, redirect, would have Pulp fetch from anywhere.
+	// Only the two parameters of Pulp's own signed links go on. Above all, redirect stays here: it tells a
+	// Python pull-through cache which address to fetch.
+	// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/app/models/publication.py#L451-L455
+	// https://github.com/pulp/pulp_python/blob/3.28.0/pulp_python/app/models.py#L329
 	response, err := r.fetch(permit, base, r.only("expires", "validate_token"), nil, gate.DownloadHeaders...) //nolint:bodyclose // Relay closes it.
 	if err != nil {
 		return err

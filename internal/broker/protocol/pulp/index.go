@@ -33,7 +33,8 @@ var (
 	// indexWrites lists what may be posted to, below an index's base path.
 	indexWrites = map[string]fields{"legacy": packageFields, "simple": packageFields, "yank": yankFields, "unyank": yankFields}
 
-	// simpleTypes are the media types of PEP 691, in the order that Pulp prefers.
+	// simpleTypes are the media types of the simple index. The first that the caller accepts is asked for.
+	// https://peps.python.org/pep-0691/#version-format-selection
 	simpleTypes = []string{"application/vnd.pypi.simple.v1+json", "application/vnd.pypi.simple.v1+html"}
 
 	// servedLink finds the start of a link to the content app or an index, whichever host Pulp takes for its own.
@@ -69,9 +70,11 @@ func (r *request) serveIndex(below route.Path) error {
 	return r.Relay(response, "Vary", "X-Pypi-Last-Serial")
 }
 
-// simpleFormat returns the caller's choice among the formats of the simple API. Any other could get
-// the browsable API, logged in as Postern. The path cannot say where that is safe: to Pulp,
-// simple/legacy/ is the upload page of another index.
+// simpleFormat returns the caller's choice among the formats of the simple index, and drops any other. Another
+// format could get Django REST framework's browsable API, a page that is logged in as Postern. The path does
+// not show where that could happen: simple/legacy/ looks like a project's page, but to Pulp it is the upload
+// page of another index.
+// https://github.com/pulp/pulp_python/blob/3.28.0/pulp_python/app/pypi/views.py#L283-L291
 func (r *request) simpleFormat() (url.Values, http.Header) {
 	query, header := url.Values{}, http.Header{}
 	if format := r.Request.URL.Query().Get("format"); format == "json" || format == "html" || slices.Contains(simpleTypes, format) {
@@ -97,6 +100,7 @@ func (r *request) relinkIndex(text []byte, own []string) []byte {
 }
 
 // serveIndexWrite uploads or yanks a package. As in Pulp, the right to do so is one on the index's repository.
+// https://github.com/pulp/pulp_python/blob/3.28.0/pulp_python/app/pypi/views.py#L510
 func serveIndexWrite(c *gate.Call, path, below route.Path) error {
 	action := pulpref.PythonRepository.Permission("modify")
 	r, err := admit(c, path, action)
@@ -175,6 +179,7 @@ func writesIndex(c *gate.Call) bool {
 }
 
 // relayRefusal passes on why an index refused a write, in the status line and in the body. Pulp gives it in one or the other.
+// https://github.com/pulp/pulp_python/blob/3.28.0/pulp_python/app/pypi/views.py#L175-L187
 func (r *request) relayRefusal(response *http.Response) error {
 	if response.StatusCode < http.StatusBadRequest || response.StatusCode == http.StatusUnauthorized {
 		return r.Relay(response)
@@ -198,8 +203,10 @@ func (r *request) relayRefusal(response *http.Response) error {
 
 // awaitTask answers once the task that a reply names has ended. Pulp accepts a package before it
 // has looked inside, and twine would take that for success.
+// https://github.com/pulp/pulp_python/blob/3.28.0/pulp_python/app/pypi/views.py#L204
 func (r *request) awaitTask(response *http.Response) error {
 	// With PYTHON_GROUP_UPLOADS the reply also holds a session key, which stays here.
+	// https://github.com/pulp/pulp_python/blob/3.28.0/pulp_python/app/pypi/views.py#L232
 	var started struct {
 		Task string `json:"task"`
 	}

@@ -16,6 +16,8 @@ const maxSources = 200
 var errTooWide = denial.New(denial.BadRequest, "this list would take more than %d queries to cut to the grants; filter it by repository_version", maxSources)
 
 // selection says which rows of a list the caller may see: those that one of the sources finds and keep accepts.
+// For the content of a caller with two repositories, the sources are one repository_version filter for each,
+// and keep accepts all. For a list of repositories there is one empty source, and keep checks each name.
 type selection struct {
 	// sources are filters that are added to the caller's own, one query each.
 	sources []url.Values
@@ -46,7 +48,12 @@ func (a *apiRequest) views() []string {
 	return views
 }
 
-// list shows the rows that the grants cover, with a true count and true pages.
+// list shows the rows that the grants cover. It takes the first of three ways that fits:
+//   - The query names a repository version that the caller may read. Pulp's own answer is passed on.
+//   - The caller may see every row. Pulp's own answer is passed on.
+//   - Postern selects the rows, and counts and pages them itself.
+//
+// Just dropping rows from Pulp's pages would leave count and next wrong, and clients page by those.
 func (a *apiRequest) list() error {
 	query, err := a.query()
 	if err != nil {
@@ -60,7 +67,7 @@ func (a *apiRequest) list() error {
 	if err := a.vetVersionFilters(query); err != nil {
 		return err
 	}
-	// Such a filter keeps Pulp's own list within one repository.
+	// A version filter was given and checked, so Pulp's own list holds only what the caller may see.
 	if len(a.needs) > 0 {
 		permit, err := a.authorizeNeeds()
 		if err != nil {
@@ -150,7 +157,8 @@ func (a *apiRequest) vetVersionFilters(query url.Values) error {
 	return nil
 }
 
-// selectContent finds content by its digest in any version of the caller's repositories, and else in the latest ones.
+// selectContent selects content from the latest version of each of the caller's repositories. A query by sha256
+// has few results, so each of those is checked on its own, and may lie in any version.
 func (a *apiRequest) selectContent(query url.Values) (selection, error) {
 	if digests := query["sha256"]; len(digests) == 1 && len(digests[0]) == 64 {
 		budget := maxSources
@@ -187,7 +195,9 @@ func (a *apiRequest) selectTasks(query url.Values) (selection, error) {
 		}
 		for _, o := range objects {
 			if a.granted(a.target(o, pulpref.ViewTask)) {
-				// Pulp's __in filters on locks want all of their values, so each needs a query of its own.
+				// One query for each object: reserved_resources__in finds the tasks that lock all of its
+				// values, not any of them.
+				// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/app/viewsets/custom_filters.py#L33-L86
 				s.sources = append(s.sources, url.Values{"reserved_resources": {o.PRN}})
 			}
 		}

@@ -20,7 +20,8 @@ const (
 	// scanPage is how many rows one lookup asks for, and maxScanned how many a list may go through.
 	scanPage   = 1000
 	maxScanned = 50_000
-	// prnsPerQuery keeps a request line within the 4094 bytes that Pulp's server takes.
+	// prnsPerQuery keeps a request line within the 4094 bytes that Pulp's server, gunicorn, takes.
+	// https://github.com/benoitc/gunicorn/blob/23.0.0/gunicorn/config.py#L847
 	prnsPerQuery = 32
 )
 
@@ -142,8 +143,8 @@ func (r *request) follow(text string) (*object, error) {
 	return nil, nil //nolint:nilnil // Nil stands for what does not exist, as in find.
 }
 
-// owner returns the repository or distribution whose name a reference goes by, or nil, and the
-// href that goes upstream in its place.
+// owner returns the repository or distribution under whose name a reference is authorised, or nil. Versions and
+// publications have no name, and go by their repository's. href goes upstream in the reference's place.
 func (r *request) owner(ref pulpref.Ref) (owner *object, href string, err error) {
 	ref.Root = r.root
 	switch ref.Kind.Class {

@@ -75,7 +75,9 @@ func (a *apiRequest) endpoint() string {
 }
 
 func (a *apiRequest) selectKeys(query url.Values, s selection) ([]rowKey, error) {
-	// Pulp breaks ties by age. A PRN ends in the primary key.
+	// Rows from several sources are merged in Pulp's order, which puts the newest first among equals. To order
+	// by the primary key, the PRN will do, as it ends in that.
+	// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/filters.py#L27-L40
 	ordering := append(commaSeparated(query["ordering"]), "-pulp_created")
 	orderFields := make([]string, len(ordering))
 	for i, term := range ordering {

@@ -1,5 +1,13 @@
-// Package pulp confines jobs to their own part of a Pulp server: its REST API, its content app and
-// its Python indexes. Pulp sees one account, so every reference in a request is checked here.
+// Package pulp confines jobs to their own part of a Pulp server: its REST API, its content app, which serves
+// downloads, and its Python indexes. The gate hands it the calls to a Pulp upstream. Pulp sees only Postern's
+// account, so every reference in a request is checked here.
+//
+// In an upload, routes.go finds the route and the fields that its body may hold, and body.go reads those.
+// content.go has each href or PRN looked up (lookup.go) and checked against the grants (access.go). write.go
+// then sends the rebuilt body with a permit. Pulp answers with a task, which tasks.go lets the job follow.
+//
+// https://github.com/pulp/pulpcore/blob/3.116.0/docs/user/learn/concepts.md
+// https://github.com/pulp/pulpcore/blob/3.116.0/docs/user/guides/upload-publish.md
 package pulp
 
 import (
@@ -21,6 +29,7 @@ func New() *gate.Protocol {
 }
 
 // Pulp's default prefixes. No others are supported.
+// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/app/settings.py#L289
 const (
 	contentPrefix = "/pulp/content/"
 	indexPrefix   = "/pypi/"

@@ -9,6 +9,7 @@ import (
 )
 
 // publicTTL lists what pulp-cli asks for with no credential and Pulp shows to anyone, with how long each is kept.
+// https://github.com/pulp/pulp-cli/blob/0.40.3/pulp-glue/src/pulp_glue/common/context.py#L484
 var publicTTL = map[string]time.Duration{"/docs/api.json": time.Minute, "/status/": 5 * time.Second, "/livez/": 5 * time.Second}
 
 // servePublic answers with the page outside Pulp's domains, whichever domain the caller named. A stranger

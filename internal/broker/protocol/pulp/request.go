@@ -18,7 +18,8 @@ import (
 	"github.com/postern-dev/postern/internal/route"
 )
 
-// site is one of Pulp's domains.
+// site is one of Pulp's own domains. It has another name here, since Postern has domains too.
+// https://github.com/pulp/pulpcore/blob/3.116.0/docs/user/guides/create-domains.md
 type site struct {
 	domain string
 	// root is the path of its API.
@@ -48,12 +49,13 @@ type request struct {
 	gate.Admitted
 	path route.Path
 	site
-	// found remembers lookups by PRN, with nil for what does not exist. Nothing outlives the
-	// request, since a name that has changed hands must never be believed.
+	// found caches lookups by PRN, with nil for what does not exist. It ends with the request: objects can be
+	// renamed, and a stale name would be checked against the wrong team's grants.
 	found map[string]*object
-	// learnt lists the classes of which found holds everything.
+	// learnt lists the classes that were fetched whole. An object of such a class that is not in found does not
+	// exist.
 	learnt []pulpref.Class
-	// needs is what the caller must hold besides the request's own action.
+	// needs is what the caller must hold besides the request's own action. See need.
 	needs []policy.Target
 }
 

@@ -24,6 +24,7 @@ var (
 	publicationFields = fields{"repository": reference, "repository_version": reference, "manifest": scalar, "checkpoint": scalar}
 
 	// There is no file_url, which would have Pulp fetch from anywhere, and no artifact, which has no owner.
+	// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/plugin/serializers/content.py#L42
 	looseContentFields = fields{
 		"file": attachment, "upload": reference, "relative_path": scalar, "sha256": scalar,
 		"pulp_labels": document, "attestations": document, "overwrite": scalar,

@@ -13,8 +13,14 @@ import (
 	"github.com/postern-dev/postern/internal/policy/ecosystem/pulpref"
 )
 
-// Pulp keeps a request's correlation id with the task that it starts. Where a task's locks will not
-// say whose it is, Postern sends a mark as that id: markPrefix, then a digest of the job's identity.
+// Pulp says that Postern's account started every task, so Postern must work out whose a task is. Mostly its
+// locks tell: a task that locks a repository belongs to those who hold that repository. But a task that creates
+// or deletes something has no exclusive lock on an object that exists.
+//
+// For those, Postern sends a mark as the request's correlation id, which Pulp stores with the task. A mark is
+// markPrefix and then a digest of the job's identity. When a job asks for the task, its mark is worked out
+// again and compared.
+// https://github.com/pulp/pulpcore/blob/3.116.0/docs/user/guides/correlation-id.md
 const (
 	correlationHeader = "Correlation-Id"
 	markPrefix        = "9057e120"
@@ -22,12 +28,14 @@ const (
 
 var correlationID = regexp.MustCompile(`^[0-9a-f]{32}$`)
 
-// isCallersOwn reports whether a caller's correlation id may go upstream. A mark may not.
+// isCallersOwn reports whether a caller's correlation id may go upstream. One that looks like a mark may not,
+// or a caller could pass a task off as another job's.
 func isCallersOwn(id string) bool {
 	return correlationID.MatchString(id) && !strings.HasPrefix(id, markPrefix)
 }
 
-// mark stands for the caller as one team's rules see it.
+// mark returns the caller's mark under a publisher. It differs by the publisher's namespace, the provider and
+// the token's sub.
 func (r *request) mark(publisher *policy.Publisher) string {
 	digest := sha256.Sum256(toJSON([]string{publisher.Namespace, r.Principal().Provider.Name, r.Principal().Claims.Text("sub")}))
 	return markPrefix + hex.EncodeToString(digest[:12])
@@ -45,10 +53,14 @@ func (r *request) marks(action string) []string {
 // locked is the repositories and distributions that a task has reserved.
 type locked struct {
 	exclusive, shared []*object
-	// foreign says that it also has something to itself that no grant can name, such as a remote or an exporter.
+	// foreign says that the task also has an exclusive lock on something that no grant can name, such as a
+	// remote or an exporter.
 	foreign bool
 }
 
+// locksOf looks up what a task has locked. Each lock is a PRN, after "shared:" if the task only reads the
+// object.
+// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/tasking/tasks.py#L499
 func (r *request) locksOf(task *object) (locked, error) {
 	var l locked
 	for _, lock := range task.Locks {
@@ -74,12 +86,18 @@ func (r *request) locksOf(task *object) (locked, error) {
 }
 
 // isIncidental recognises the locks that an ordinary upload or change of a distribution takes besides its own.
+// https://github.com/pulp/pulpcore/blob/3.116.0/pulpcore/app/viewsets/publication.py#L529-L555
 func isIncidental(lock string) bool {
 	return strings.HasPrefix(lock, uploadPRN) || strings.HasPrefix(lock, "prn:core.artifact:") ||
 		(strings.HasPrefix(lock, "pdrn:") && strings.Contains(lock, ":distribution"))
 }
 
-// taskHolders finds who may view or cancel a task.
+// taskHolders finds who may view or cancel a task:
+//   - Whoever holds the action on the whole Pulp domain may do it to any task.
+//   - With exclusive locks, viewing takes the action on one of the locked objects, and cancelling on all of
+//     them.
+//   - With none, the task belongs to the job whose mark it has. Those who hold an object that it reads may view
+//     it too.
 func (r *request) taskHolders(task *object, action string) (holders, error) {
 	l, err := r.locksOf(task)
 	if err != nil {
@@ -94,7 +112,7 @@ func (r *request) taskHolders(task *object, action string) (holders, error) {
 			own := slices.DeleteFunc(r.holdingSome("", action)(p), func(publisher *policy.Publisher) bool {
 				return r.mark(publisher) != task.CorrelationID
 			})
-			// To be read by a task is reason enough to see it, but not to cancel it.
+			// A shared lock on the caller's object is reason enough to see the task, but not to cancel it.
 			if len(own) > 0 || action != pulpref.ViewTask || l.foreign {
 				return own
 			}

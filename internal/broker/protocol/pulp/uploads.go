@@ -12,8 +12,10 @@ import (
 	"github.com/postern-dev/postern/internal/policy/ecosystem/pulpref"
 )
 
-// A chunked upload belongs to no repository. In its href and PRN, its id is sealed together with
-// the mark of the job that began it, so no replica has to remember whose it is.
+// A chunked upload belongs to no repository, so no grant says whose it is. Postern encrypts its id together
+// with the mark of the job that began it (see tasks.go), and gives the job that text in place of the id:
+// uploads/UUID/ becomes uploads/SEALED/. Any replica can then check who uses it, and nothing is stored.
+// https://github.com/pulp/pulpcore/blob/3.116.0/docs/user/guides/upload-publish.md#chunked-uploads
 const (
 	uploadLife = 24 * time.Hour
 	uploadPRN  = "prn:core.upload:"

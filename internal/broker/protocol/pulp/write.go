@@ -23,7 +23,8 @@ func (a *apiRequest) write(target policy.Target, effect gate.Effect, b *body) er
 		return err
 	}
 	call := a.apiCall(a.Request.Method, a.path.Escaped(), nil, p)
-	// These tasks will hold no exclusive lock on anything that exists, so only a mark says whose they are.
+	// The task of a delete or a create will hold no exclusive lock on anything that exists, so only a mark can
+	// say whose it is.
 	if call.Method == http.MethodDelete || (a.vars["id"] == "" && a.class != pulpref.Content) {
 		call.Header.Set(correlationHeader, a.mark(permit.Publishers()[0]))
 	}
@@ -72,8 +73,10 @@ func (a *apiRequest) update() error {
 // defaultContainerGuard is the name of the content guard that pulp_container gives a distribution.
 const defaultContainerGuard = "content redirect"
 
-// vetGuardReset treats an update of a container distribution that leaves content_guard out as the change
-// that it is: Pulp puts in its default. Sending the current one would not do, as Pulp rejects its own href there.
+// vetGuardReset checks an update of a container distribution that leaves content_guard out. Pulp then puts in
+// its default guard, so the update needs the right to change the guard. Postern cannot send the current guard
+// along instead, as Pulp rejects its own href there.
+// https://github.com/pulp/pulp_container/blob/2.29.0/pulp_container/app/serializers.py#L478-L481
 func (a *apiRequest) vetGuardReset(b *body, current *object) error {
 	const field = "content_guard"
 	if a.kind != pulpref.ContainerDistribution || a.fields[field] != reference || b.has(field) || current.ContentGuard == "" || a.holdsAll("", a.action) {
@@ -87,9 +90,13 @@ func (a *apiRequest) vetGuardReset(b *body, current *object) error {
 		field, denial.Quote(a.action), denial.Quote(a.namePattern("").String()))
 }
 
-// needToRename lets only those whom a guard admits move a name out from behind it, or in: an object
-// that came in could be given guarded content, and still be served where it was before. The name and
-// the base path are each judged alone, since an update that waits in Pulp's queue may change the other.
+// needToRename checks a rename that crosses the edge of a content guard. The caller must be one whom that guard
+// admits:
+//   - Moving a name out would uncover its content.
+//   - An object that moved in could be given guarded content, and still be served where it was before.
+//
+// The name and the base path are each judged alone, since an update that waits in Pulp's queue may change the
+// other.
 func (a *apiRequest) needToRename(current *object, names []string) error {
 	was := []string{current.Name, current.BasePath}
 	for i, name := range names {
@@ -220,6 +227,7 @@ func (a *apiRequest) remove() error {
 		return err
 	}
 	// Pulp deletes a container distribution's repository along with it.
+	// https://github.com/pulp/pulp_container/blob/2.29.0/pulp_container/app/viewsets.py#L1473-L1487
 	if a.kind == pulpref.ContainerDistribution && owner.Repository != "" {
 		repository, _, err := a.repositoryOf("repository", owner.Repository, pulpref.Repositories)
 		if err != nil {
