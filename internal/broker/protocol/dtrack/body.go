@@ -29,6 +29,7 @@ const (
 )
 
 // parseUpload goes by the media type and not the method, as cdxgen may POST its JSON.
+// https://github.com/CycloneDX/cdxgen/blob/v12.0.0/lib/cli/index.js#L8729-L8736
 func (c *call) parseUpload(s *submission) (parser, error) {
 	boundary, isForm := formdata.Boundary(c.Request.Header.Get("Content-Type"))
 	if !isForm {

@@ -16,6 +16,7 @@ import (
 )
 
 // descriptions are the fields that the Jenkins and Maven plugins set, and that concern one project alone.
+// https://github.com/jenkinsci/dependency-track-plugin/blob/v7.1.0/src/main/java/org/jenkinsci/plugins/DependencyTrack/api/ApiClient.java#L394-L416
 var descriptions = []string{"author", "classifier", "cpe", "description", "group", "publisher", "purl", "swidTagId"}
 
 type tag struct {
@@ -93,7 +94,7 @@ func (c *call) patchProject() error {
 	if err != nil {
 		return err
 	}
-	// A domain's parent stays where the platform put it.
+	// A job may not move a project that is a domain's parent: ownership is worked out from those.
 	if parent != "" && !c.isHome(owned.project.uuid) {
 		p.members["parent"] = map[string]string{"uuid": parent}
 	}
@@ -107,6 +108,7 @@ func (c *call) patchProject() error {
 }
 
 // deleteProject refuses a project with children: Dependency-Track would delete them too, whoever owns them.
+// https://github.com/DependencyTrack/dependency-track/blob/4.14.3/src/main/java/org/dependencytrack/persistence/ProjectQueryManager.java#L951-L956
 func (c *call) deleteProject() error {
 	owned, err := c.resolvePath(policy.Target{Action: ecosystem.Delete})
 	if err != nil {

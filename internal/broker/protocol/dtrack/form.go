@@ -27,7 +27,9 @@ func (f form) opening(b []byte, s *submission) []byte {
 	return f.BeginFile(b, s.kind.field, s.kind.field, s.packing)
 }
 
-// closing holds the fields that a streamed request may give after its document. Without it, Dependency-Track stores nothing.
+// closing ends the form. It holds the fields that a streamed request may give only after its document.
+// Dependency-Track stores nothing from a form that has not ended, so a request that fails before this point
+// leaves nothing behind.
 func (f form) closing(b []byte, s *submission) []byte {
 	b = f.EndPart(b)
 	if s.kind == bom && s.project.uuid == "" {

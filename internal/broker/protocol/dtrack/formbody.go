@@ -7,7 +7,9 @@ import (
 	"github.com/postern-dev/postern/internal/broker/protocol/internal/formdata"
 )
 
-// packings are the media types of a part that Dependency-Track 5 unpacks.
+// packings are the media types of a compressed part. Dependency-Track unpacks them only in versions after
+// 5.0.4.
+// https://github.com/DependencyTrack/dependency-track/blob/c157ee480284/apiserver/src/main/java/org/dependencytrack/resources/v1/BomResource.java#L717-L718
 var packings = []string{"application/gzip", "application/zstd"}
 
 // formParser reads an upload in multipart/form-data. The document may be a file or a plain field.

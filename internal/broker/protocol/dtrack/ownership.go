@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// maxAncestors is how far below its domain's parent a project may lie.
+	// maxAncestors is how many levels below its domain's parent a project may lie.
 	maxAncestors = 16
 	// fewVersions is how many versions are looked up one by one, rather than found among their siblings.
 	fewVersions = 4
@@ -74,11 +74,19 @@ func (c *call) resolveUUID(id string, target policy.Target) (ownership, error) {
 
 var errNoSuchProject = denial.New(denial.BadRequest, "The project could not be found.").WithStatus(http.StatusNotFound)
 
-// decide is Precheck, and the claim of a name that no domain lists. known is a project of that name, or nil.
+// decide is Precheck, and also settles who owns a name that no domain lists. known is a project of that name,
+// or nil.
+//
+// Such a name goes to the first domain that uploads it, and Dependency-Track's own tree is the only record of
+// that. Say that a job of the domain web uploads "shop":
+//   - If no project is called shop, ignoring case, this is a first claim. It is made under web's parent.
+//   - If every version of shop lies below web's parent, the name is web's.
+//   - If any version lies elsewhere, the name is taken, and the job is refused.
 func (c *call) decide(target policy.Target, known *project, wantedParent string) (ownership, error) {
 	decision, err := c.Precheck(target)
 	if target.Unguarded && err != nil && len(decision.Claimable) == 0 {
-		// Whom a guard lets download a project's reports, it lets find the project.
+		// The grants do not allow this lookup. A content guard may: whoever can download a project's reports
+		// can also find the project.
 		if target.Unguarded = false; c.Allows(target) {
 			decision, err = c.Precheck(target)
 		}
@@ -108,6 +116,8 @@ func withParent(domains []*policy.Domain, parentUUID string) *policy.Domain {
 	return nil
 }
 
+// firstClaimant chooses which of the job's domains takes a new name. If their parents differ, the upload must
+// name one.
 func firstClaimant(decision policy.Decision, wantedParent string) (*policy.Domain, error) {
 	domains := decision.Claimable
 	if wanted := withParent(domains, wantedParent); wanted != nil {
@@ -120,7 +130,8 @@ func firstClaimant(decision policy.Decision, wantedParent string) (*policy.Domai
 	return domains[0], nil
 }
 
-// holder returns the job's domain under whose parent all the versions lie.
+// holder returns the job's domain under whose parent all the versions of a name lie. Otherwise the name is
+// taken.
 func (c *call) holder(decision policy.Decision, versions []string) (*policy.Domain, error) {
 	var domain *policy.Domain
 	for i, id := range versions {
@@ -139,7 +150,9 @@ func (c *call) holder(decision policy.Decision, versions []string) (*policy.Doma
 	return domain, nil
 }
 
-// homeOfVersion is home for one of several versions. With many left, it places the version's siblings too.
+// homeOfVersion is home for one version of a name, with left versions still to check. If those are many, it
+// lists the children of this version's parent, and remembers their home too. That saves a request for each
+// version.
 func (c *call) homeOfVersion(id, name string, left int) (string, error) {
 	if left <= fewVersions || c.isHome(id) {
 		return c.home(id, maxAncestors)
@@ -159,8 +172,9 @@ func (c *call) homeOfVersion(id, name string, left int) (string, error) {
 	})
 }
 
-// home returns the nearest of a project and its ancestors that is some domain's parent, or "". The
-// nearest decides, so that a team whose parent lies above another's does not own that team's projects.
+// home returns the nearest of a project and its ancestors that is some domain's parent, or "". In the tree
+// platform > payments > shop, where the first two are domains' parents, shop's home is payments. So the
+// platform team does not own the projects of the teams below it.
 func (c *call) home(id string, steps int) (string, error) {
 	if home, known := c.homes[id]; known {
 		return home, nil
@@ -212,14 +226,19 @@ func (c *call) versionsOf(name string, known *project) ([]string, error) {
 	return slices.Compact(ids), err
 }
 
-// searchText returns the longest part of a name that finds at least itself, in any case, whether the
-// upstream reads it as a regular expression or as an SQL pattern. If that is nothing, all projects are listed.
+// searchText returns what to search for, to find a name ignoring case. The upstream reads the text as a regular
+// expression or as an SQL pattern, so this is the name's longest run of characters that match themselves in
+// both: "-client" for "c++-client". The caller drops the extra results. If there is no such run, all projects
+// are listed.
+// https://github.com/DependencyTrack/dependency-track/blob/4.14.3/src/main/java/org/dependencytrack/persistence/ProjectQueryManager.java#L137
 func searchText(name string) string {
 	parts := strings.FieldsFunc(name, func(r rune) bool { return !isWordCharacter(r) && !strings.ContainsRune("._/:@ ", r) })
 	return strings.TrimSpace(slices.MaxFunc(append(parts, ""), func(a, b string) int { return cmp.Compare(len(a), len(b)) }))
 }
 
-// mayTag also logs a refusal, which the job is not told of: Dependency-Track too skips tags that a key may not set.
+// mayTag reports whether the job may set the project's tags. If not, they are dropped and only the log says so,
+// as Dependency-Track does for a key that may not set them.
+// https://github.com/DependencyTrack/dependency-track/blob/4.14.3/src/main/java/org/dependencytrack/resources/v1/BomResource.java#L711-L719
 func (c *call) mayTag(owned ownership) bool {
 	owned.Action = ecosystem.Tag
 	allowed := c.Allows(owned.Target)
@@ -229,9 +248,9 @@ func (c *call) mayTag(owned ownership) bool {
 	return allowed
 }
 
-// ownParent returns the UUID of the parent that a job asks for, if that is the domain's parent or a
-// project of the job's own below it. Any other gives "" where the domain has a parent to use in its
-// place, and is refused where it has none.
+// ownParent returns the UUID of the parent that a job asks for, if that is the domain's parent or a project of
+// the job's own below it. For any other parent it returns "", and the domain's parent is used instead. If the
+// domain has none to fall back on, the request is refused.
 func (c *call) ownParent(wanted reference, owned ownership) (string, error) {
 	fixed := owned.parentUUID()
 	switch {

@@ -15,7 +15,8 @@ const piaPath = "/v1/upload/sbom"
 
 var errNotBearer = denial.New(denial.MalformedToken, `it must be "Bearer", a space and the job's OIDC token`)
 
-// admitAsPIA is the access of PIA's route.
+// admitAsPIA is the access of PIA's route. Like PIA, it takes only "Bearer ", in that spelling.
+// https://github.com/eclipse-csi/pia/blob/v0.1.0/pia/main.py#L58-L76
 func admitAsPIA(c *gate.Call) (none gate.Admitted, err error) {
 	switch authorization := c.Request.Header["Authorization"]; {
 	case c.Request.Method != http.MethodPost:
@@ -78,7 +79,8 @@ type invalid struct {
 	Message  string   `json:"msg"`
 }
 
-// relayErrorAsPIA keeps the upstream's status and body. PIA calls every body JSON, so text is made into some.
+// relayErrorAsPIA keeps the upstream's status and body. PIA labels every body as JSON, so plain text is wrapped
+// in a detail.
 func (c *call) relayErrorAsPIA(response *http.Response) error {
 	body, err := c.ReadReply(response, maxAnswer)
 	if err != nil {
@@ -98,6 +100,7 @@ func (c *call) relayErrorAsPIA(response *http.Response) error {
 }
 
 // piaWording is what PIA 0.2 says in each case. Scripts look for it, so it comes before Postern's explanation.
+// https://github.com/eclipse-csi/pia/blob/v0.1.0/pia/main.py#L87-L157
 var piaWording = map[denial.Code]string{
 	denial.MalformedToken:    "Invalid token",
 	denial.UnknownIssuer:     "Issuer not allowed",

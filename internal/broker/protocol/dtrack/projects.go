@@ -15,8 +15,10 @@ import (
 	"github.com/postern-dev/postern/internal/policy/ecosystem"
 )
 
-// lookup is the read with which a client finds its project after an upload. It is no download, and
-// counts as following the upload, since the Maven plugin fails without it.
+// lookup is the read with which a client finds its project after an upload. It is no download, so it needs no
+// guard's consent. It also works with a token that the upload has spent, since the Maven plugin always makes
+// it, and fails if it is refused.
+// https://github.com/pmckeown/dependency-track-maven-plugin/blob/1.11.0/src/main/java/io/github/pmckeown/dependencytrack/upload/UploadBomMojo.java#L100
 var lookup = policy.Target{Action: ecosystem.Read, Unguarded: true}
 
 // resolvePath decides an action on the project whose UUID is in the path.

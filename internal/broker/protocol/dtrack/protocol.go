@@ -1,8 +1,15 @@
-// Package dtrack takes SBOMs to Dependency-Track, through PIA's route and through Dependency-Track's own API.
+// Package dtrack takes SBOMs to Dependency-Track, through Dependency-Track's own API and through the route of
+// PIA, the Eclipse Foundation's upload broker. The gate hands it the calls to a DependencyTrack upstream.
 //
-// Dependency-Track finds a project by name across its whole portfolio, and reads an upload's parent
-// only when it creates one. So it is always the name that is authorised: a UUID is looked up to learn
-// its name, and a name that no domain lists is checked against all its versions upstream.
+// In an upload, jsonbody.go or formbody.go reads the request into a submission, and ownership.go decides whose
+// project it names. upload.go then gets a permit, and posts a new form, which form.go writes.
+//
+// Dependency-Track finds a project by name across its whole portfolio, and reads an upload's parent only when
+// it creates one. So it is always the name that is authorised: a UUID is looked up to learn its name, and a
+// name that no domain lists is checked against all its versions upstream.
+//
+// https://docs.dependencytrack.org/usage/cicd/
+// https://github.com/DependencyTrack/dependency-track/blob/4.14.3/src/main/java/org/dependencytrack/resources/v1/BomResource.java#L441-L480
 package dtrack
 
 import (
@@ -33,7 +40,7 @@ type call struct {
 	// locked replaces the caller's context while the call holds the lock on a first claim.
 	locked context.Context
 	cancel context.CancelFunc
-	// homes remembers what home found.
+	// homes caches the results of home, by the project's UUID.
 	homes map[string]string
 }
 
@@ -114,7 +121,9 @@ func uploadOf(kind documentKind) func(*call) error {
 	}
 }
 
-// pollAt checks no name: only the uploader knows the token, and the answer is one bit.
+// pollAt asks whether an upload is still being processed. It checks no name: only the uploader knows the token,
+// and the answer is one bit.
+// https://github.com/DependencyTrack/dependency-track/blob/4.14.3/src/main/java/org/dependencytrack/resources/v1/EventResource.java#L82
 func pollAt(resource string) func(*call) error {
 	return func(c *call) error {
 		if !isToken(c.match.Vars["token"]) {

@@ -81,8 +81,9 @@ func (c *call) sendSmall(s *submission, request parser, document []byte) (*http.
 	})
 }
 
-// canStream refuses an upload whose project is already known to be out of reach, and reports whether
-// it is known to be allowed. In Dependency-Track's own API, a later field can always name another project.
+// canStream reports whether an upload is known to be allowed before its document is read, and refuses one that
+// is known not to be. Only PIA's route can stream. In Dependency-Track's own API, a project field after the
+// document would override the name before it.
 func (c *call) canStream(s *submission) (bool, error) {
 	if !s.viaPIA || s.project.name == "" || s.project.version == "" {
 		return false, nil
@@ -94,7 +95,8 @@ func (c *call) canStream(s *submission) (bool, error) {
 	if len(decision.Claimable) > 0 {
 		return false, nil
 	}
-	// A request that then fails must not have spent a single-use token.
+	// A stream is authorised before its end is read. If that end were malformed, a single-use token would be
+	// spent for nothing.
 	return err == nil && !slices.ContainsFunc(decision.Publishers, func(p *policy.Publisher) bool { return p.SingleUse }), err
 }
 
@@ -182,14 +184,16 @@ const (
 	lockTime  = claimTime + time.Minute
 )
 
-// sendFirstClaim uploads a name that has no project yet. Under a lock, it looks again: of two teams that
-// want the name at once, the second must find the project of the first.
+// sendFirstClaim uploads a name that has no project yet. Two teams may try that at once, and both would find
+// the name free. So it locks the name and decides again: the second team then finds the project of the first,
+// and is refused.
 func (c *call) sendFirstClaim(s *submission, name string, body formBody) (*http.Response, error) {
 	unlock, err := c.Lock(c.Upstream.Ecosystem.OwnershipKey(name), lockTime)
 	if err != nil {
 		return nil, err
 	}
-	// A caller who hangs up must not end the wait for the upstream, which would free the lock too soon.
+	// The upload goes on even if the caller hangs up. Otherwise the lock would be freed while the upstream is
+	// still creating the project.
 	c.locked, c.cancel = context.WithTimeout(context.WithoutCancel(c.Context()), claimTime)
 	var permit gate.Permit
 	owned, err := c.resolve(s.project, ecosystem.Publish, s.parent.uuid)

@@ -10,9 +10,10 @@ import (
 )
 
 // versionPage is what clients ask for, with no credential, before they do anything else.
+// https://github.com/DependencyTrack/client-go/blob/v0.17.0/client.go#L116
 var versionPage = gate.PublicPage{Path: "/api/version", TTL: time.Minute, Timeout: 10 * time.Second, MaxBytes: maxAnswer}
 
-// about leaves out what identifies the installation.
+// about is the part of that page that Postern passes on. It leaves out what identifies the installation.
 type about struct {
 	Application string `json:"application"`
 	Version     string `json:"version"`
