@@ -26,10 +26,10 @@ func (p *Principal) GrantingEveryName(now time.Time, u *Upstream, action string,
 	})
 }
 
-// HoldingSome returns the publishers that may give an action on at least one name that a pattern matches.
+// GrantingSomeName returns the publishers that may give an action on at least one name that a pattern matches.
 // It can list a publisher that in fact gives none. So access to a named object must also pass
 // [Principal.Decide].
-func (p *Principal) HoldingSome(now time.Time, u *Upstream, action string, names glob.Pattern) []*Publisher {
+func (p *Principal) GrantingSomeName(now time.Time, u *Upstream, action string, names glob.Pattern) []*Publisher {
 	return p.grantingWhere(now, u, action, names.Intersects, func(held Permission) bool {
 		inDomain := held.Domain == nil || slices.ContainsFunc(held.Domain.Names, names.Intersects)
 		return inDomain && (len(held.Grant.Aliases) > 0 || slices.ContainsFunc(held.Names, names.Intersects))

@@ -44,7 +44,7 @@ func TestHoldingAllAndSome(t *testing.T) {
 			caller = caller.Narrow(scope)
 		}
 		all := len(caller.GrantingEveryName(noon, u, c.action, namePattern(t, c.names))) > 0
-		some := len(caller.HoldingSome(noon, u, c.action, namePattern(t, c.names))) > 0
+		some := len(caller.GrantingSomeName(noon, u, c.action, namePattern(t, c.names))) > 0
 		if all != c.all || some != c.some {
 			t.Errorf("%+v: got all %v and some %v", c, all, some)
 		}

@@ -39,11 +39,11 @@ func (r *request) grantingEveryName(plugin, action string) holders {
 	}
 }
 
-func (r *request) holdingSome(plugin string, actions ...string) holders {
+func (r *request) grantingSomeName(plugin string, actions ...string) holders {
 	return func(p *policy.Principal) []*policy.Publisher {
 		var all []*policy.Publisher
 		for _, action := range actions {
-			for _, publisher := range p.HoldingSome(r.Now(), r.Upstream, action, r.namePattern(plugin)) {
+			for _, publisher := range p.GrantingSomeName(r.Now(), r.Upstream, action, r.namePattern(plugin)) {
 				if !slices.Contains(all, publisher) {
 					all = append(all, publisher)
 				}

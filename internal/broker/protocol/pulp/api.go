@@ -154,7 +154,7 @@ func (a *apiRequest) myPermissions() error {
 		actions = append(actions, a.kind.DeleteVersions())
 	}
 	ref := a.subject
-	if len(a.holdingSome(a.kind.Plugin, actions...)(a.Principal())) == 0 {
+	if len(a.grantingSomeName(a.kind.Plugin, actions...)(a.Principal())) == 0 {
 		return a.outside(ref.Href())
 	}
 	owner, _, err := a.owner(ref)

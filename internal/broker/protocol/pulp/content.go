@@ -196,7 +196,7 @@ func (a *apiRequest) showContent() error {
 	unit := a.subject
 	views := a.views()
 	target := a.everyName(a.kind.Plugin, views[0])
-	if a.NoteTarget(target); len(a.holdingSome(a.kind.Plugin, views...)(a.Principal())) == 0 {
+	if a.NoteTarget(target); len(a.grantingSomeName(a.kind.Plugin, views...)(a.Principal())) == 0 {
 		return a.outside(unit.Href())
 	}
 	var permit gate.Permit

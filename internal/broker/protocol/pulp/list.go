@@ -60,7 +60,7 @@ func (a *apiRequest) list() error {
 		return err
 	}
 	views := a.views()
-	target, viewers := a.everyName(a.plugin(), views[0]), a.holdingSome(a.plugin(), views...)
+	target, viewers := a.everyName(a.plugin(), views[0]), a.grantingSomeName(a.plugin(), views...)
 	if a.NoteTarget(target); len(viewers(a.Principal())) == 0 {
 		return a.listSelected(query, selection{})
 	}

@@ -43,7 +43,7 @@ func (o operation) admit(c *gate.Call, path route.Path, s site) (*request, error
 		return r, err
 	}
 	target := r.everyName(o.plugin(), o.action)
-	if r.NoteTarget(target); len(r.holdingSome(o.plugin(), o.action)(r.Principal())) == 0 {
+	if r.NoteTarget(target); len(r.grantingSomeName(o.plugin(), o.action)(r.Principal())) == 0 {
 		return nil, denial.New(denial.NotGranted, "no grant gives %s on any name in %s", denial.Quote(o.action), denial.Quote(target.Name))
 	}
 	return r, nil

@@ -44,7 +44,7 @@ func (r *request) mark(publisher *policy.Publisher) string {
 // marks returns the caller's mark for each team that gives it an action somewhere in the site.
 func (r *request) marks(action string) []string {
 	var marks []string
-	for _, publisher := range r.holdingSome("", action)(r.Principal()) {
+	for _, publisher := range r.grantingSomeName("", action)(r.Principal()) {
 		marks = append(marks, r.mark(publisher))
 	}
 	return slices.Compact(marks)
@@ -109,7 +109,7 @@ func (r *request) taskHolders(task *object, action string) (holders, error) {
 		}
 		subjects := l.exclusive
 		if len(subjects) == 0 {
-			own := slices.DeleteFunc(r.holdingSome("", action)(p), func(publisher *policy.Publisher) bool {
+			own := slices.DeleteFunc(r.grantingSomeName("", action)(p), func(publisher *policy.Publisher) bool {
 				return r.mark(publisher) != task.CorrelationID
 			})
 			// A shared lock on the caller's object is reason enough to see the task, but not to cancel it.

@@ -87,7 +87,7 @@ func (a *apiRequest) sendUpload(path string, b *body, mark string, seal func(id 
 	if a.Request.Method == http.MethodGet {
 		effect = gate.Reads
 	}
-	permit, err := a.AuthorizeBy(effect, a.everyName("", a.action), a.holdingSome("", a.action))
+	permit, err := a.AuthorizeBy(effect, a.everyName("", a.action), a.grantingSomeName("", a.action))
 	if err != nil {
 		return err
 	}
