@@ -10,6 +10,12 @@ set -euo pipefail
 source "$(dirname "$0")/common.sh"
 api=127.0.0.1:${1:-24817}
 content=127.0.0.1:${2:-24816}
+api_bind=$api content_bind=$content
+# A test opens the two sockets itself, as descriptors 3 and 4, and names their addresses.
+if [[ -n ${POSTERN_PULP_SOCKETS:-} ]]; then
+	read -r api content <<<"$POSTERN_PULP_SOCKETS"
+	api_bind=fd://3 content_bind=fd://4
+fi
 
 if [[ ! -e $pulp_home/.template ]]; then
 	echo "hack/pulp/start.sh: Pulp is not installed; run hack/install/pulp.sh" >&2
@@ -37,8 +43,8 @@ trap 'exit 0' INT TERM
 tar -C "$state" -xf "$pulp_home/template.tar"
 own_database
 start_database
-serve pulpcore-api --bind "$api" --workers 1 --timeout 600 --no-control-socket
-serve pulpcore-content --bind "$content" --workers 1 --timeout 600 --no-control-socket
+serve pulpcore-api --bind "$api_bind" --workers 1 --timeout 600 --no-control-socket
+serve pulpcore-content --bind "$content_bind" --workers 1 --timeout 600 --no-control-socket
 serve pulpcore-worker
 # A test names its own process, so that Pulp ends with it even if it is killed.
 if [[ -n ${POSTERN_PULP_OWNER:-} ]]; then

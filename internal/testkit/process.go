@@ -2,14 +2,11 @@ package testkit
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -96,48 +93,4 @@ func (p *Process) Exited() bool {
 	default:
 		return false
 	}
-}
-
-// Postern is the real command, serving. Its Stdout is the audit log.
-type Postern struct {
-	*Process
-	URL, AdminURL string
-}
-
-// StartPostern runs serve or operator on free ports, unless args name others, and waits until it is ready.
-func StartPostern(t testing.TB, env []string, args ...string) *Postern {
-	t.Helper()
-	args = append([]string{args[0], "--listen=127.0.0.1:0", "--admin-listen=127.0.0.1:0"}, args[1:]...)
-	cmd := exec.CommandContext(context.Background(), Binary(t), args...)
-	cmd.Env = append(os.Environ(), env...)
-	p := &Postern{Process: Start(t, cmd)}
-	Eventually(t, func() error {
-		if p.Exited() {
-			t.Fatalf("postern ended: %v", p.Wait())
-		}
-		return p.ready(t.Context())
-	})
-	return p
-}
-
-func (p *Postern) ready(ctx context.Context) error {
-	for line := range strings.Lines(p.Stderr.String()) {
-		var entry struct {
-			Msg, Address, Admin string
-			TLS                 bool
-		}
-		if json.Unmarshal([]byte(line), &entry) == nil && entry.Msg == "listening" {
-			if p.URL, p.AdminURL = "http://"+entry.Address, "http://"+entry.Admin; entry.TLS {
-				p.URL = "https://" + entry.Address
-			}
-		}
-	}
-	if p.URL == "" {
-		return errors.New("postern is not listening")
-	}
-	reply, err := Request{URL: p.AdminURL + "/readyz"}.Try(ctx)
-	if err == nil && reply.Status != http.StatusOK {
-		return fmt.Errorf("postern is not ready: %s", reply.Body)
-	}
-	return err
 }

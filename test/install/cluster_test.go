@@ -4,11 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync/atomic"
@@ -18,6 +16,7 @@ import (
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/test/servers/cluster"
 	"github.com/postern-dev/postern/test/servers/dtrack"
+	"github.com/postern-dev/postern/test/servers/redis"
 )
 
 // release is the chart on a real API server.
@@ -25,12 +24,14 @@ type release struct {
 	*cluster.Cluster
 	quickStart
 	packaged string
+	// nowhere refuses connections for the whole life of the release.
+	nowhere string
 }
 
 // TestRelease follows one release through its life. Each step builds on the last.
 func TestRelease(t *testing.T) {
 	t.Parallel()
-	r := &release{Cluster: cluster.New(t), quickStart: newQuickStart(t), packaged: pack(t, chart)}
+	r := &release{Cluster: cluster.New(t), quickStart: newQuickStart(t), packaged: pack(t, chart), nowhere: testkit.ClosedAddress(t)}
 	r.kubectl(t, "", "apply", "-f", inRepository("config", "default", "namespace.yaml"))
 	for _, step := range []struct {
 		name string
@@ -86,8 +87,7 @@ func (r *release) install(t *testing.T) {
 
 // routeWebhookToNothing keeps the API server from calling the Service's cluster address.
 func (r *release) routeWebhookToNothing(t *testing.T) {
-	closed := pod{addresses: map[string]string{"webhook": testkit.FreeAddress(t)}}
-	testkit.Must(t, r.RouteWebhook("postern", closed.port("webhook")))
+	testkit.Must(t, r.RouteWebhook("postern", r.nowhere))
 }
 
 func (r *release) permissions(t *testing.T) {
@@ -123,7 +123,7 @@ func (r *release) permissions(t *testing.T) {
 
 func (r *release) serveQuickStart(t *testing.T) {
 	replicas := []*pod{startPod(t, r.Cluster), startPod(t, r.Cluster)}
-	testkit.Must(t, r.RouteWebhook("postern", replicas[0].port("webhook")))
+	testkit.Must(t, r.RouteWebhook("postern", replicas[0].addresses["webhook"]))
 	rules := r.rules(t, true)
 	testkit.Eventually(t, func() error {
 		_, err := r.Kubectl(rules, "apply", "--dry-run=server", "-f", "-")
@@ -186,10 +186,8 @@ func (r *release) serveWithEveryOption(t *testing.T) {
 	for _, name := range []string{"tls", "postern-webhook-tls"} {
 		r.kubectl(t, "", "-n", namespace, "create", "secret", "tls", name, "--cert", certificate.CertFile, "--key", certificate.KeyFile)
 	}
-	r.kubectl(t, "", "-n", namespace, "create", "secret", "generic", "valkey", "--from-literal=secret=store-password")
-	store := testkit.FreeAddress(t)
-	_, port, _ := net.SplitHostPort(store)
-	testkit.Start(t, exec.Command(testkit.Tool(t, "redis-server"), "--bind", "127.0.0.1", "--port", port, "--requirepass", "store-password", "--save", "", "--dir", t.TempDir()))
+	store := redis.Start(t)
+	r.kubectl(t, "", "-n", namespace, "create", "secret", "generic", "valkey", "--from-literal=secret="+store.Password)
 	var traces atomic.Int64
 	collector := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, request *http.Request) {
 		size, _ := io.Copy(io.Discard, request.Body)
@@ -199,7 +197,7 @@ func (r *release) serveWithEveryOption(t *testing.T) {
 	r.installOtherProjectsKinds(t)
 
 	r.helm(t, "upgrade", "postern", r.packaged, "-f", everyOption, "--set", fmt.Sprintf(
-		"store.url=redis://%s,tracing.endpoint=%[2]s,proxy.httpsProxy=%[2]s,proxy.httpProxy=%[2]s", store, collector.URL))
+		"store.url=redis://%s,tracing.endpoint=%[2]s,proxy.httpsProxy=%[2]s,proxy.httpProxy=%[2]s", store.Address, collector.URL))
 	r.kubectl(t, r.helm(t, "get", "manifest", "postern"), "diff", "-f", "-")
 	r.routeWebhookToNothing(t)
 	replicas := []*pod{startPod(t, r.Cluster), startPod(t, r.Cluster)}

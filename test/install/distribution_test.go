@@ -17,9 +17,9 @@ import (
 
 func TestGoInstallFromAClone(t *testing.T) {
 	t.Parallel()
-	clone, bin := t.TempDir(), t.TempDir()
-	run(t, "", nil, "git", "clone", "--quiet", "--depth=1", "file://"+testkit.Root(), clone)
-	commit := strings.TrimSpace(run(t, clone, nil, "git", "rev-parse", "HEAD"))
+	git, clone, bin := testkit.Tool(t, "git"), t.TempDir(), t.TempDir()
+	run(t, "", nil, git, "clone", "--quiet", "--depth=1", "file://"+testkit.Root(), clone)
+	commit := strings.TrimSpace(run(t, clone, nil, git, "rev-parse", "HEAD"))
 	run(t, clone, []string{"GOBIN=" + bin}, "go", "install", "-buildvcs=true", "./cmd/postern")
 	testkit.Must(t, os.RemoveAll(clone))
 

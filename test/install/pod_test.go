@@ -2,8 +2,8 @@ package install_test
 
 import (
 	"fmt"
-	"net/netip"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 
@@ -16,7 +16,7 @@ import (
 
 // pod is the real binary, run from the installed Deployment as a kubelet would run it.
 type pod struct {
-	*testkit.Process
+	*testkit.Postern
 	// addresses holds where each named port really is.
 	addresses map[string]string
 }
@@ -36,8 +36,7 @@ func startPod(t *testing.T, c *cluster.Cluster) *pod {
 	container, p := spec.Containers[0], &pod{addresses: map[string]string{}}
 	moves := []string{"$(KUBERNETES_SERVICE_HOST)", "127.0.0.1"}
 	for _, port := range container.Ports {
-		p.addresses[port.Name] = testkit.FreeAddress(t)
-		moves = append(moves, fmt.Sprintf("listen=:%d", port.ContainerPort), "listen="+p.addresses[port.Name])
+		moves = append(moves, fmt.Sprintf("listen=:%d", port.ContainerPort), "listen="+testkit.AnyPort)
 	}
 	folders := map[string]string{}
 	for _, volume := range spec.Volumes {
@@ -61,9 +60,10 @@ func startPod(t *testing.T, c *cluster.Cluster) *pod {
 		}
 		command.Env = append(command.Env, variable.Name+"="+moved.Replace(variable.Value))
 	}
-	p.Process = testkit.Start(t, command)
+	p.Postern = testkit.Listening(t, command)
+	p.findPorts(t, container)
 	for _, probe := range []*corev1.Probe{container.LivenessProbe, container.ReadinessProbe} {
-		awaitOK(t, p.Process, "http://"+p.addresses[probe.HTTPGet.Port.StrVal]+probe.HTTPGet.Path)
+		p.AwaitOK(t, "http://"+p.addresses[probe.HTTPGet.Port.StrVal]+probe.HTTPGet.Path)
 	}
 	return p
 }
@@ -93,8 +93,24 @@ func fill(t *testing.T, c *cluster.Cluster, volume corev1.Volume) string {
 	return dir
 }
 
-func (p *pod) port(name string) int {
-	return int(netip.MustParseAddrPort(p.addresses[name]).Port())
+// findPorts gives each named port the address that was bound for the flag with its number.
+func (p *pod) findPorts(t *testing.T, container corev1.Container) {
+	t.Helper()
+	for _, port := range container.Ports {
+		listensOn := func(flag string) bool {
+			return slices.Contains(container.Args, fmt.Sprintf("%s=:%d", flag, port.ContainerPort))
+		}
+		switch {
+		case listensOn("--listen"):
+			_, p.addresses[port.Name], _ = strings.Cut(p.URL, "://")
+		case listensOn("--admin-listen"):
+			_, p.addresses[port.Name], _ = strings.Cut(p.AdminURL, "://")
+		case listensOn("--webhook-listen"):
+			p.addresses[port.Name] = p.WebhookAddress(t)
+		default:
+			t.Fatalf("no flag listens on the port %s, %d", port.Name, port.ContainerPort)
+		}
+	}
 }
 
 // wantNothingForbidden catches a missing permission that Postern only logs, such as that for events.

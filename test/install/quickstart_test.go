@@ -2,7 +2,6 @@ package install_test
 
 import (
 	"fmt"
-	"net/http"
 	"os/exec"
 	"strings"
 	"testing"
@@ -68,22 +67,8 @@ func (q quickStart) files(t *testing.T) string {
 // serve starts a command line of postern serve, and returns its URL once it is ready.
 func serve(t *testing.T, command *exec.Cmd) string {
 	t.Helper()
-	public, admin := testkit.FreeAddress(t), testkit.FreeAddress(t)
-	command.Args = append(command.Args, "--listen="+public, "--admin-listen="+admin)
-	awaitOK(t, testkit.Start(t, command), "http://"+admin+"/readyz")
-	return "http://" + public
-}
-
-func awaitOK(t *testing.T, process *testkit.Process, url string) {
-	t.Helper()
-	testkit.Eventually(t, func() error {
-		if process.Exited() {
-			t.Fatalf("postern ended: %v", process.Wait())
-		}
-		reply, err := testkit.Request{URL: url}.Try(t.Context())
-		if err == nil && reply.Status != http.StatusOK {
-			return fmt.Errorf("%s gives %d: %s", url, reply.Status, reply.Body)
-		}
-		return err
-	})
+	command.Args = append(command.Args, "--listen="+testkit.AnyPort, "--admin-listen="+testkit.AnyPort)
+	postern := testkit.Listening(t, command)
+	postern.AwaitOK(t, postern.AdminURL+"/readyz")
+	return postern.URL
 }

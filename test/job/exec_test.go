@@ -14,7 +14,7 @@ import (
 // idle returns upstreams that no test sends anything to, from pairs of name and type.
 func idle(t *testing.T, pairs ...string) (manifests string) {
 	for i := 0; i < len(pairs); i += 2 {
-		manifests += upstream(pairs[i], pairs[i+1], "http://"+testkit.FreeAddress(t), "widget", "username", "u", "password", "p")
+		manifests += upstream(pairs[i], pairs[i+1], "http://"+testkit.ClosedAddress(t), "widget", "username", "u", "password", "p")
 	}
 	return manifests
 }

@@ -69,7 +69,7 @@ func TestEachCommandExplainsAFailure(t *testing.T) {
 		"wrong branch":   {s.jobAs(t, onBranch), 1, `"refs/heads/try"`},
 		"wrong audience": {s.job(t, "POSTERN_AUDIENCE=other"), 1, "wrong-audience"},
 		"no URL":         {s.job(t, "POSTERN_URL="), 2, "--url or POSTERN_URL"},
-		"no broker":      {s.job(t, "POSTERN_URL=http://"+testkit.FreeAddress(t)), 2, "trying again"},
+		"no broker":      {s.job(t, "POSTERN_URL=http://"+testkit.ClosedAddress(t)), 2, "trying again"},
 	} {
 		t.Log(name)
 		test.job.postern("token").want(test.code, test.text)

@@ -55,10 +55,12 @@ func TestOperator(t *testing.T) {
 }
 
 func (s *site) startsBeforeItsCRDs(t *testing.T) {
-	public, admin := testkit.FreeAddress(t), testkit.FreeAddress(t)
 	command := exec.Command(testkit.Binary(t), "operator")
-	command.Env = append(os.Environ(), "KUBECONFIG="+s.Kubeconfig, "POSTERN_LISTEN="+public, "POSTERN_ADMIN_LISTEN="+admin)
-	replica := &testkit.Postern{Process: testkit.Start(t, command), URL: "http://" + public, AdminURL: "http://" + admin}
+	command.Env = append(os.Environ(), "KUBECONFIG="+s.Kubeconfig, "POSTERN_LISTEN="+testkit.AnyPort, "POSTERN_ADMIN_LISTEN="+testkit.AnyPort)
+	replica := testkit.Listening(t, command)
+	// The defaults listen on every interface.
+	wantTexts(t, replica.URL, "//127.0.0.1:")
+	wantTexts(t, replica.AdminURL, "//127.0.0.1:")
 
 	answers(t, upload(replica, s.token("release"), "widget", "1"), denial.NotReady)
 	testkit.Request{URL: replica.AdminURL + "/readyz"}.Do(t).Want(t, http.StatusServiceUnavailable, allowed)

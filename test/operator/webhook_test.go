@@ -5,7 +5,6 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"strings"
@@ -24,10 +23,9 @@ func TestWebhook(t *testing.T) {
 	}
 	s.apply(t, s.platform()+unanchored("from-before")+unanchored("also-from-before"))
 
-	address := testkit.FreeAddress(t)
 	s.kubectl(t, "apply", "-f", filepath.Join(testkit.Root(), "config", "webhook", "manifests.yaml"))
-	testkit.Must(t, s.RouteWebhook("postern", int(netip.MustParseAddrPort(address).Port())))
-	replica := s.start(t, "--webhook-listen", address)
+	replica := s.start(t, "--webhook-listen", testkit.AnyPort)
+	testkit.Must(t, s.RouteWebhook("postern", replica.WebhookAddress(t)))
 	awaitWebhook := func(t *testing.T) {
 		t.Helper()
 		testkit.Eventually(t, func() error {
@@ -76,10 +74,10 @@ func TestWebhook(t *testing.T) {
 		dir := t.TempDir()
 		ca, err := os.ReadFile(testkit.NewCertificate(t, dir).CAFile)
 		testkit.Must(t, err)
+		address := s.start(t, "--webhook-listen", testkit.AnyPort, "--webhook-cert-dir", dir).WebhookAddress(t)
 		s.kubectl(t, "patch", "validatingwebhookconfiguration/postern", "-p", fmt.Sprintf(
 			`{"webhooks":[{"name":"validate.postern.dev","clientConfig":{"service":null,"url":"https://%s/validate","caBundle":%q}}]}`,
 			address, base64.StdEncoding.EncodeToString(ca)))
-		s.start(t, "--webhook-listen", address, "--webhook-cert-dir", dir)
 		awaitWebhook(t)
 
 		renewed := testkit.NewCertificate(t, dir)

@@ -133,7 +133,7 @@ func TestServeTakesPIAsPlaceAndFollowsItsFile(t *testing.T) {
 	write(t, projects, entry("one"))
 	p := testkit.StartPostern(t, []string{
 		"PIA_PROJECTS_PATH=" + projects, "PIA_DEPENDENCY_TRACK_API_KEY=key", "PIA_EXPECTED_AUDIENCE=" + issuer.Audience,
-		"PIA_DEPENDENCY_TRACK_URL=http://" + testkit.FreeAddress(t) + "/api/v1/bom", "SSL_CERT_FILE=" + roots,
+		"PIA_DEPENDENCY_TRACK_URL=http://" + testkit.ClosedAddress(t) + "/api/v1/bom", "SSL_CERT_FILE=" + roots,
 	}, "serve", "--failed-auth-limit=1000000")
 	whoami := func(job string) testkit.Request {
 		return testkit.Request{URL: p.URL + wire.WhoAmIPath, Token: ci.Token(issuer.Claims{"sub": job})}

@@ -81,21 +81,23 @@ func (b *bench) startPostern() (*proxy, error) {
 			claims: {repository: acme/widget, repository_owner_id: 4711, workflow_file: release.yml, ref: [refs/heads/main, "refs/tags/v*"]},
 			grants: [{upstream: sbom, role: publisher, names: [widget]}, {upstream: images, role: publisher, names: [widget]},
 				{upstream: files, role: publisher, names: [widget]}]`)
-	return b.launch("Postern", func(address string) ([]string, error) {
-		path, err := b.write("rules.yaml", rules)
-		return []string{b.postern, "serve", "-f", path, "--listen", address, "--admin-listen", "127.0.0.1:0"}, err
-	})
+	path, err := b.write("rules.yaml", rules)
+	if err != nil {
+		return nil, err
+	}
+	return b.launch("Postern", []string{b.postern, "serve", "-f", path, "--listen", testkit.AnyPort, "--admin-listen", testkit.AnyPort}, b.reportsReady)
 }
 
 func (b *bench) startStock() (*proxy, error) {
-	return b.launch("Go's reverse proxy", func(address string) ([]string, error) {
-		self, err := os.Executable()
-		return []string{self, "-role", "stock", address, b.server.URL}, err
-	})
+	self, err := os.Executable()
+	if err != nil {
+		return nil, err
+	}
+	return b.launch("Go's reverse proxy", []string{self, "-role", "stock", testkit.AnyPort, b.server.URL}, b.reportsReady)
 }
 
 func (b *bench) startNginx() (*proxy, error) {
-	return b.launch("nginx", func(address string) ([]string, error) {
+	return b.launchAt("nginx", func(address string) ([]string, error) {
 		path, err := b.write("nginx.conf", fmt.Sprintf(`daemon off; worker_processes auto; pid %[1]s/nginx.pid; error_log stderr;
 events { worker_connections 4096; }
 http {
@@ -125,7 +127,7 @@ func (b *bench) startHAProxy() (*proxy, error) {
 	if err != nil {
 		return nil, err
 	}
-	return b.launch("HAProxy, jwt_verify", func(address string) ([]string, error) {
+	return b.launchAt("HAProxy, jwt_verify", func(address string) ([]string, error) {
 		path, err := b.write("haproxy.cfg", fmt.Sprintf(`global
 	maxconn 4096
 defaults
@@ -154,7 +156,7 @@ backend sink
 }
 
 func (b *bench) startOAuth2Proxy() (*proxy, error) {
-	return b.launch("oauth2-proxy", func(address string) ([]string, error) {
+	return b.launchAt("oauth2-proxy", func(address string) ([]string, error) {
 		ca, err := b.write("ca.pem", b.issuer.CABundle)
 		return []string{
 			tool("oauth2-proxy"), "--http-address", address, "--upstream", b.server.URL, "--provider", "oidc",

@@ -2,9 +2,11 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -12,6 +14,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/postern-dev/postern/internal/testkit"
 )
 
 // proxy is one contender, running.
@@ -21,45 +25,59 @@ type proxy struct {
 	log           string
 }
 
-func freeAddress(ctx context.Context) (string, error) {
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+// launchAt starts a third-party contender on a port that was free a moment ago, and waits until it listens.
+// nginx and HAProxy refuse port 0, and oauth2-proxy does not say which port it got.
+func (b *bench) launchAt(name string, command func(address string) ([]string, error)) (*proxy, error) {
+	listener, err := new(net.ListenConfig).Listen(b.ctx, "tcp", testkit.AnyPort)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
-	return listener.Addr().String(), listener.Close()
+	address := listener.Addr().String()
+	args, err := command(address)
+	if err := errors.Join(err, listener.Close()); err != nil {
+		return nil, err
+	}
+	return b.launch(name, args, func(p *proxy) bool {
+		p.address = address
+		conn, err := new(net.Dialer).DialContext(b.ctx, "tcp", address)
+		return err == nil && conn.Close() == nil
+	})
 }
 
-// launch starts a contender on a free address, with its output in a file, and waits until it listens.
-func (b *bench) launch(name string, command func(address string) ([]string, error)) (*proxy, error) {
-	address, err := freeAddress(b.ctx)
-	if err != nil {
-		return nil, err
-	}
-	args, err := command(address)
-	if err != nil {
-		return nil, err
-	}
+// launch starts a contender, with its output in a file, and waits until ready, which sets its address, is true.
+func (b *bench) launch(name string, args []string, ready func(*proxy) bool) (*proxy, error) {
 	log, err := os.CreateTemp(b.dir, "log-")
 	if err != nil {
 		return nil, err
 	}
 	defer log.Close()
-	p := &proxy{name, address, exec.CommandContext(context.WithoutCancel(b.ctx), args[0], args[1:]...), log.Name()}
+	p := &proxy{name: name, cmd: exec.CommandContext(context.WithoutCancel(b.ctx), args[0], args[1:]...), log: log.Name()}
 	p.cmd.Stdout, p.cmd.Stderr = log, log
 	if err := p.cmd.Start(); err != nil {
 		return nil, err
 	}
 	b.started = append(b.started, p)
 	for range 1500 {
-		if conn, err := new(net.Dialer).DialContext(b.ctx, "tcp", address); err == nil {
-			// Postern listens a moment before it has its rules.
-			time.Sleep(500 * time.Millisecond)
-			return p, conn.Close()
+		if ready(p) {
+			return p, nil
 		}
 		time.Sleep(20 * time.Millisecond)
 	}
 	output, _ := os.ReadFile(log.Name())
 	return nil, fmt.Errorf("%s did not start: %s", name, output)
+}
+
+// reportsReady reads the addresses that Postern or the stock proxy logs, and asks the admin port if there is one.
+func (b *bench) reportsReady(p *proxy) bool {
+	var entry struct{ Address, Admin string }
+	if json.Unmarshal([]byte(p.logged(`"msg":"listening"`)), &entry) != nil {
+		return false
+	}
+	if p.address = entry.Address; entry.Admin == "" {
+		return true
+	}
+	reply, err := testkit.Request{URL: "http://" + entry.Admin + "/readyz"}.Try(b.ctx)
+	return err == nil && reply.Status == http.StatusOK
 }
 
 // logged returns the first line of the proxy's output that holds text.

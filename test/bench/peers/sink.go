@@ -2,9 +2,12 @@ package main
 
 import (
 	"io"
+	"log/slog"
+	"net"
 	"net/http"
 	"net/http/httputil"
 	"net/url"
+	"os"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -48,5 +51,10 @@ func runStockProxy(listen, target string) error {
 	}
 	proxy := httputil.NewSingleHostReverseProxy(to)
 	proxy.Transport = &http.Transport{MaxIdleConnsPerHost: 256}
-	return (&http.Server{Addr: listen, Handler: proxy, ReadHeaderTimeout: time.Minute}).ListenAndServe()
+	listener, err := net.Listen("tcp", listen)
+	if err != nil {
+		return err
+	}
+	slog.New(slog.NewJSONHandler(os.Stderr, nil)).Info("listening", "address", listener.Addr().String())
+	return (&http.Server{Handler: proxy, ReadHeaderTimeout: time.Minute}).Serve(listener)
 }

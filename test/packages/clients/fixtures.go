@@ -67,7 +67,7 @@ func (j *Job) MavenArgs(args ...string) []string {
 	testkit.Must(j.t, err)
 	plugins := filepath.Join(filepath.Dir(binary), "..", "repository")
 	if found, _ := filepath.Glob(filepath.Join(plugins, "org", "apache", "maven", "plugins")); found == nil {
-		testkit.Tool(j.t, "the Maven of hack/install/maven.sh")
+		testkit.Missing(j.t, "the Maven of hack/install/maven.sh")
 	}
 	j.Write("global.xml", "<settings><mirrors><mirror><id>none</id><mirrorOf>central</mirrorOf><url>file://"+j.Home+"</url></mirror></mirrors></settings>")
 	return append([]string{"--batch-mode", "--strict-checksums", "--global-settings", "global.xml", "-Dmaven.repo.local.tail=" + plugins}, args...)

@@ -105,7 +105,11 @@ func (j *Job) run(succeeds bool, tool string, args []string) Output {
 	j.t.Helper()
 	ctx, cancel := context.WithTimeout(j.t.Context(), 2*testkit.Patience)
 	defer cancel()
-	cmd := exec.CommandContext(ctx, testkit.Tool(j.t, tool), args...)
+	path := tool
+	if !filepath.IsAbs(tool) {
+		path = testkit.Tool(j.t, tool)
+	}
+	cmd := exec.CommandContext(ctx, path, args...)
 	cmd.Dir, cmd.Env = j.Dir, j.Env
 	text, err := cmd.CombinedOutput()
 	if (err == nil) != succeeds || ctx.Err() != nil {

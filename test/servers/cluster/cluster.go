@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/url"
 	"os"
 	"path/filepath"
 	"sync"
@@ -18,6 +19,8 @@ import (
 	"k8s.io/client-go/rest"
 	"sigs.k8s.io/controller-runtime/pkg/envtest"
 	ctrllog "sigs.k8s.io/controller-runtime/pkg/log"
+
+	"github.com/postern-dev/postern/test/servers/internal/port"
 )
 
 const startTimeout = 5 * time.Minute
@@ -47,6 +50,7 @@ type Cluster struct {
 	dir   string
 	log   *os.File
 	plane envtest.ControlPlane
+	ports []*port.Reservation
 }
 
 // Start starts a cluster and waits until it serves. The caller must Stop it.
@@ -72,20 +76,31 @@ func (c *Cluster) start(tools Tools) (err error) {
 			return err
 		}
 	}
+	// kube-apiserver refuses port 0, and must come back at the same address after an outage.
+	// etcd could bind it, but envtest must know etcd's address before it starts it.
+	for range 2 {
+		reserved, err := port.Reserve()
+		if err != nil {
+			return err
+		}
+		c.ports = append(c.ports, reserved)
+	}
+	etcd := &envtest.Etcd{
+		Path: tools.Etcd, DataDir: filepath.Join(c.dir, "etcd"), Err: c.log, StartTimeout: startTimeout,
+		URL: &url.URL{Scheme: "http", Host: c.ports[0].Address},
+	}
+	etcd.Configure().Set("listen-peer-urls", "http://127.0.0.1:0")
 	// With a CertDir of its own the API server keeps its keys across a restart. It has nothing to
 	// flush, and would wait a minute for open watches, so it gets no time to stop.
 	server := &envtest.APIServer{
 		Path: tools.APIServer, CertDir: c.dir, Err: c.log,
 		StartTimeout: startTimeout, StopTimeout: time.Millisecond,
 	}
+	server.Address, server.Port = c.ports[1].Host, c.ports[1].Port
 	server.Configure().
 		Set("advertise-address", "127.0.0.1").
 		Set("endpoint-reconciler-type", "none")
-	c.plane = envtest.ControlPlane{
-		APIServer:   server,
-		Etcd:        &envtest.Etcd{Path: tools.Etcd, DataDir: filepath.Join(c.dir, "etcd"), Err: c.log, StartTimeout: startTimeout},
-		KubectlPath: tools.Kubectl,
-	}
+	c.plane = envtest.ControlPlane{APIServer: server, Etcd: etcd, KubectlPath: tools.Kubectl}
 	if err := c.plane.Start(); err != nil {
 		return err
 	}
@@ -104,6 +119,9 @@ func (c *Cluster) Stop() error {
 	var errs []error
 	if c.plane.APIServer != nil {
 		errs = append(errs, c.StopAPIServer(), c.plane.Etcd.Stop(), c.log.Close())
+	}
+	for _, reserved := range c.ports {
+		reserved.Release()
 	}
 	return errors.Join(append(errs, os.RemoveAll(c.dir))...)
 }

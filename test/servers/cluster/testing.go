@@ -16,10 +16,10 @@ func New(t testing.TB) *Cluster {
 	return c
 }
 
-// FindTools returns the programs in KUBEBUILDER_ASSETS, or else those that make tools built.
+// FindTools returns the programs in KUBEBUILDER_ASSETS, or else those that make tools installed.
 func FindTools(t testing.TB) Tools {
 	t.Helper()
-	if dir := os.Getenv("KUBEBUILDER_ASSETS"); dir != "" {
+	if dir := os.Getenv("KUBEBUILDER_ASSETS"); dir != "" && !testkit.Quick() {
 		return ToolsIn(dir)
 	}
 	return Tools{APIServer: testkit.Tool(t, "kube-apiserver"), Etcd: testkit.Tool(t, "etcd"), Kubectl: testkit.Tool(t, "kubectl")}

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"net/netip"
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -9,10 +10,14 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
-// RouteWebhook sends the calls of a ValidatingWebhookConfiguration to a port on loopback, in place
+// RouteWebhook sends the calls of a ValidatingWebhookConfiguration to an address on loopback, in place
 // of the pods that cannot run here. Its Service becomes an ExternalName, so the API server still
 // checks the certificate against the Service's name and the configuration's caBundle.
-func (c *Cluster) RouteWebhook(configuration string, port int) error {
+func (c *Cluster) RouteWebhook(configuration, address string) error {
+	target, err := netip.ParseAddrPort(address)
+	if err != nil {
+		return err
+	}
 	ctx := context.Background()
 	configurations := c.Clientset.AdmissionregistrationV1().ValidatingWebhookConfigurations()
 	return retry.RetryOnConflict(retry.DefaultBackoff, func() error {
@@ -22,7 +27,7 @@ func (c *Cluster) RouteWebhook(configuration string, port int) error {
 		}
 		for _, hook := range current.Webhooks {
 			service := hook.ClientConfig.Service
-			service.Port = new(int32(port))
+			service.Port = new(int32(target.Port()))
 			if err := c.pointAtLoopback(ctx, service.Namespace, service.Name); err != nil {
 				return err
 			}

@@ -4,7 +4,6 @@ package nginx
 import (
 	"crypto/rand"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,6 +12,9 @@ import (
 
 	"github.com/postern-dev/postern/internal/testkit"
 )
+
+// readyPath is kept out of the log that Requests reads.
+const readyPath = "/.ready"
 
 const config = `
 load_module /usr/lib/nginx/modules/ngx_http_dav_ext_module.so;
@@ -40,6 +42,7 @@ http {
     create_full_put_path on;
     client_max_body_size 0;
     autoindex on;
+    location = ` + readyPath + ` { access_log off; return 204; }
   }
 }
 `
@@ -59,23 +62,22 @@ type Server struct {
 // Start runs an empty store on loopback until the test ends.
 func Start(t testing.TB) *Server {
 	t.Helper()
-	binary, address, dir := testkit.Tool(t, "nginx"), testkit.FreeAddress(t), t.TempDir()
+	binary, dir := testkit.Tool(t, "nginx"), t.TempDir()
+	socket, address, err := testkit.Socket()
+	testkit.Must(t, err)
+	defer socket.Close()
 	s := &Server{URL: "http://" + address, Root: filepath.Join(dir, "files"), Username: "store", Password: rand.Text(), dir: dir}
 	testkit.Must(t, os.Mkdir(s.Root, 0o700))
 	testkit.Must(t, os.WriteFile(filepath.Join(dir, "users"), []byte(s.Username+":{PLAIN}"+s.Password+"\n"), 0o600))
 	testkit.Must(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), fmt.Appendf(nil, config, address), 0o600))
 
-	process := testkit.Start(t, exec.Command(binary, "-p", dir, "-c", "nginx.conf", "-e", "stderr"))
-	testkit.Eventually(t, func() error {
-		if process.Exited() {
-			t.Fatalf("nginx ended: %v", process.Wait())
-		}
-		conn, err := net.Dial("tcp", address)
-		if err != nil {
-			return err
-		}
-		return conn.Close()
-	})
+	// nginx refuses port 0, but takes over the sockets that NGINX lists, as it does when its binary is upgraded.
+	command := exec.Command(binary, "-p", dir, "-c", "nginx.conf", "-e", "stderr")
+	command.ExtraFiles, command.Env = []*os.File{socket}, append(os.Environ(), "NGINX=3;")
+	process := testkit.Start(t, command)
+	// With this copy closed, a request fails if nginx has ended, and does not wait for ever.
+	testkit.Must(t, socket.Close())
+	process.AwaitHTTP(t, s.URL+readyPath)
 	return s
 }
 

@@ -8,15 +8,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"strconv"
 	"syscall"
 	"time"
+
+	"github.com/postern-dev/postern/internal/testkit"
 )
 
 // The administrator's login.
@@ -41,10 +41,16 @@ type Server struct {
 
 // Start runs an empty Pulp until Close is called. The context bounds only the start.
 func Start(ctx context.Context) (*Server, error) {
-	api, content, err := freePorts()
+	apiSocket, api, err := testkit.Socket()
 	if err != nil {
 		return nil, err
 	}
+	defer apiSocket.Close()
+	contentSocket, content, err := testkit.Socket()
+	if err != nil {
+		return nil, err
+	}
+	defer contentSocket.Close()
 	dir, err := os.MkdirTemp("", "postern-pulp-")
 	if err != nil {
 		return nil, err
@@ -53,20 +59,22 @@ func Start(ctx context.Context) (*Server, error) {
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
-	_, thisFile, _, _ := runtime.Caller(0)
 	s := &Server{
-		URL:        "http://127.0.0.1:" + api,
-		ContentURL: "http://127.0.0.1:" + content,
-		script:     exec.CommandContext(context.WithoutCancel(ctx), filepath.Join(thisFile, "../../../../hack/pulp/start.sh"), api, content),
+		URL:        "http://" + api,
+		ContentURL: "http://" + content,
+		script:     exec.CommandContext(context.WithoutCancel(ctx), filepath.Join(testkit.Root(), "hack", "pulp", "start.sh")),
 		exited:     make(chan struct{}),
 		log:        log,
 		dir:        dir,
 	}
-	s.script.Env = append(os.Environ(), "POSTERN_PULP_OWNER="+strconv.Itoa(os.Getpid()))
+	s.script.Env = append(os.Environ(), "POSTERN_PULP_OWNER="+strconv.Itoa(os.Getpid()), "POSTERN_PULP_SOCKETS="+api+" "+content)
+	s.script.ExtraFiles = []*os.File{apiSocket, contentSocket}
 	s.script.Stdout, s.script.Stderr = log, log
 	if err := s.script.Start(); err != nil {
 		return nil, errors.Join(err, log.Close(), os.RemoveAll(dir))
 	}
+	// With these copies closed, a request fails if Pulp has ended, and does not wait for ever.
+	_, _ = apiSocket.Close(), contentSocket.Close()
 	go func() {
 		defer close(s.exited)
 		_ = s.script.Wait() // The log says why it ended.
@@ -76,19 +84,6 @@ func Start(ctx context.Context) (*Server, error) {
 		return nil, fmt.Errorf("starting Pulp: %w\n%s", err, s.Log())
 	}
 	return s, nil
-}
-
-func freePorts() (api, content string, err error) {
-	var ports [2]string
-	for i := range ports {
-		listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-		if err != nil {
-			return "", "", err
-		}
-		defer listener.Close()
-		ports[i] = strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
-	}
-	return ports[0], ports[1], nil
 }
 
 func (s *Server) ready(ctx context.Context) bool {

@@ -6,10 +6,10 @@ import (
 	"crypto/sha1"
 	"encoding/base64"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"testing"
 
 	"github.com/postern-dev/postern/internal/testkit"
@@ -23,18 +23,20 @@ type Server struct {
 	Root string
 }
 
+// serving is the line in which waitress, the HTTP server, gives the port that it bound.
+var serving = regexp.MustCompile(`Serving on (http://127\.0\.0\.1:\d+)\n`)
+
 // Start runs an empty index on loopback until the test ends.
 func Start(t testing.TB) *Server {
 	t.Helper()
-	binary, address := testkit.Tool(t, "pypi-server"), testkit.FreeAddress(t)
-	s := &Server{URL: "http://" + address, Username: "postern", Password: rand.Text(), Root: t.TempDir()}
+	binary := testkit.Tool(t, "pypi-server")
+	s := &Server{Username: "postern", Password: rand.Text(), Root: t.TempDir()}
 	hash, passwords := sha1.Sum([]byte(s.Password)), filepath.Join(t.TempDir(), "htpasswd")
 	testkit.Must(t, os.WriteFile(passwords, fmt.Appendf(nil, "%s:{SHA}%s\n", s.Username, base64.StdEncoding.EncodeToString(hash[:])), 0o600))
 
-	host, port, err := net.SplitHostPort(address)
-	testkit.Must(t, err)
-	process := testkit.Start(t, exec.Command(binary, "run", "--host", host, "--port", port, "--passwords", passwords,
+	process := testkit.Start(t, exec.Command(binary, "run", "--verbose", "--host", "127.0.0.1", "--port", "0", "--passwords", passwords,
 		"--authenticate", "update,download,list", "--disable-fallback", "--backend", "simple-dir", s.Root))
+	s.URL = process.AwaitOutput(t, serving)
 	process.AwaitHTTP(t, s.URL+"/health")
 	return s
 }

@@ -12,23 +12,25 @@ import (
 	"testing"
 
 	"github.com/postern-dev/postern/internal/testkit"
+	"github.com/postern-dev/postern/test/servers/internal/port"
 )
 
 // Server is a Redis that writes each change to disk before it answers.
 type Server struct {
-	// URL holds the Password.
-	URL, Password string
+	// URL holds the Password and the Address.
+	URL, Password, Address string
 
-	t            testing.TB
-	address, dir string
-	process      *testkit.Process
+	t       testing.TB
+	dir     string
+	process *testkit.Process
 }
 
 // Start runs an empty Redis until the test ends.
 func Start(t testing.TB) *Server {
 	t.Helper()
-	s := &Server{t: t, Password: rand.Text(), address: testkit.FreeAddress(t), dir: t.TempDir()}
-	s.URL = "redis://:" + s.Password + "@" + s.address
+	// To Redis, port 0 means no TCP at all, and Postern's store takes no unix socket. A revived server needs the same port, too.
+	s := &Server{t: t, Password: rand.Text(), Address: port.ForTest(t).Address, dir: t.TempDir()}
+	s.URL = "redis://:" + s.Password + "@" + s.Address
 	s.Revive()
 	return s
 }
@@ -48,8 +50,8 @@ func (s *Server) ReviveEmpty() {
 // Revive starts a killed server again, at the same address and with its data.
 func (s *Server) Revive() {
 	s.t.Helper()
-	host, port, _ := strings.Cut(s.address, ":")
-	s.process = testkit.Start(s.t, exec.Command(testkit.Tool(s.t, "redis-server"), "--bind", host, "--port", port,
+	host, number, _ := strings.Cut(s.Address, ":")
+	s.process = testkit.Start(s.t, exec.Command(testkit.Tool(s.t, "redis-server"), "--bind", host, "--port", number,
 		"--requirepass", s.Password, "--dir", s.dir, "--save", "", "--appendonly", "yes", "--appendfsync", "always"))
 	testkit.Eventually(s.t, func() error {
 		if s.process.Exited() {
@@ -60,7 +62,7 @@ func (s *Server) Revive() {
 }
 
 func (s *Server) ping() error {
-	conn, err := net.Dial("tcp", s.address)
+	conn, err := net.Dial("tcp", s.Address)
 	if err != nil {
 		return err
 	}

@@ -1,5 +1,4 @@
 // Package registry starts the real distribution registry on loopback, with authentication on.
-// It needs no testing.T, so the demo uses it too.
 package registry
 
 import (
@@ -26,7 +25,7 @@ const startTimeout = 2 * time.Minute
 
 // Options says how a registry is set up. By default it takes one account, as Basic.
 type Options struct {
-	// Binary is the registry executable, as built by `make tools`.
+	// Binary is the registry executable, as built by `hack/tools.sh registry`.
 	Binary string
 	// Dir is an existing folder for the registry's settings, log and content.
 	Dir string

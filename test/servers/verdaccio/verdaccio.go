@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/postern-dev/postern/internal/testkit"
+	"github.com/postern-dev/postern/test/servers/internal/port"
 )
 
 const config = `
@@ -37,7 +38,8 @@ type Server struct {
 // Start runs an empty registry on loopback until the test ends.
 func Start(t testing.TB) *Server {
 	t.Helper()
-	binary, address, dir := testkit.Tool(t, "verdaccio"), testkit.FreeAddress(t), t.TempDir()
+	// Verdaccio binds port 0, but logs "0" as its port. An Upstream cannot name a unix socket.
+	binary, address, dir := testkit.Tool(t, "verdaccio"), port.ForTest(t).Address, t.TempDir()
 	s := &Server{URL: "http://" + address, Username: "postern", Password: rand.Text()}
 	testkit.Must(t, os.WriteFile(filepath.Join(dir, "htpasswd"), []byte(s.Username+":{PLAIN}"+s.Password+"\n"), 0o600))
 	testkit.Must(t, os.WriteFile(filepath.Join(dir, "config.yaml"), []byte(config), 0o600))
