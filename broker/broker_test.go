@@ -1,6 +1,7 @@
 package broker_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -54,7 +55,7 @@ func TestRouting(t *testing.T) {
 
 func start(t *testing.T, options broker.Options) (server *broker.Server, stop func() error) {
 	options.Listen, options.AdminListen = "127.0.0.1:0", "127.0.0.1:0"
-	options.Gate = gate.Config{Log: slog.New(slog.DiscardHandler), Audit: io.Discard}
+	options.Gate = gate.Config{Log: cmp.Or(options.Gate.Log, slog.New(slog.DiscardHandler)), Audit: io.Discard}
 	server, err := broker.Listen(options)
 	testkit.Must(t, err)
 	ctx, cancel := context.WithCancel(t.Context())
@@ -85,7 +86,11 @@ func TestNothingIsServedBeforeTheFirstIndex(t *testing.T) {
 func TestARenewedCertificateIsServed(t *testing.T) {
 	dir := t.TempDir()
 	first := testkit.NewCertificate(t, dir)
-	s, stop := start(t, broker.Options{TLSCert: first.CertFile, TLSKey: first.KeyFile, ShutdownTimeout: time.Minute})
+	var log testkit.Buffer
+	s, stop := start(t, broker.Options{
+		TLSCert: first.CertFile, TLSKey: first.KeyFile, ShutdownTimeout: time.Minute,
+		Gate: gate.Config{Log: slog.New(slog.NewTextHandler(&log, nil))},
+	})
 	live := func(transport *http.Transport) error {
 		defer transport.CloseIdleConnections()
 		_, err := testkit.Request{URL: "https://" + s.Addr().String() + "/livez", Transport: transport}.Try(t.Context())
@@ -93,7 +98,13 @@ func TestARenewedCertificateIsServed(t *testing.T) {
 	}
 	// Half a renewal must not take the server down.
 	testkit.Must(t, os.WriteFile(filepath.Join(dir, "tls.crt"), []byte("half"), 0o600))
-	time.Sleep(1100 * time.Millisecond)
+	testkit.Eventually(t, func() error {
+		testkit.Must(t, live(first.Transport))
+		if !strings.Contains(log.String(), "keeping the last TLS certificate") {
+			return errors.New("no handshake has read the broken file yet")
+		}
+		return nil
+	})
 	testkit.Must(t, live(first.Transport))
 
 	second := testkit.NewCertificate(t, dir)

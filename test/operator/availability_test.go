@@ -67,15 +67,18 @@ func TestAvailability(t *testing.T) {
 	t.Run("the API server is down", func(t *testing.T) {
 		finish := beginUpload(t, upload(second, s.token("steady"), "widget", "across-the-lost-lease"))
 		testkit.Must(t, s.StopAPIServer())
-		down, before := time.Now(), load.count()
+		before := load.count()
 		awaitMetric(t, second, "postern_leader", 0)
 		finish()
-		time.Sleep(outage - time.Since(down))
 		for _, replica := range replicas {
+			// The outage lasts until each replica says that it has gone that long without the API server.
+			testkit.Eventually(t, func() error {
+				if stale := metric(t, replica, "postern_index_stale_seconds"); stale < outage.Seconds() {
+					return fmt.Errorf("the index is said to be %vs stale", stale)
+				}
+				return nil
+			})
 			testkit.Request{URL: replica.AdminURL + "/readyz"}.Do(t).Want(t, http.StatusOK, allowed)
-			if stale := metric(t, replica, "postern_index_stale_seconds"); stale < outage.Seconds()/2 {
-				t.Errorf("after %s the index is said to be %vs stale", outage, stale)
-			}
 		}
 		if load.count() == before {
 			t.Error("nothing was uploaded during the outage")

@@ -2,18 +2,23 @@ package packages_test
 
 import (
 	"bufio"
+	"context"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
+	"github.com/postern-dev/postern/internal/broker/gate"
+	"github.com/postern-dev/postern/internal/broker/store"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
+	"github.com/postern-dev/postern/internal/testkit/brokertest"
 	"github.com/postern-dev/postern/test/servers/nginx"
 )
 
@@ -119,9 +124,26 @@ func TestMavenRights(t *testing.T) {
 	w.ask(t, "widget", "PUT /com.acme/widgets/core/1/core-1.jar", "jar").Want(t, 400, denial.BadRequest)
 }
 
+// contendedStore says when someone finds a key taken, as a deploy does that waits for a lock.
+type contendedStore struct {
+	store.Store
+	lockedOut func()
+}
+
+func (s contendedStore) Insert(ctx context.Context, key, value string, ttl time.Duration) (bool, error) {
+	won, err := s.Store.Insert(ctx, key, value, ttl)
+	if !won {
+		s.lockedOut()
+	}
+	return won, err
+}
+
 func TestMavenDeploysThatRaceLoseNoVersion(t *testing.T) {
 	t.Parallel()
-	w, upstream := newRecordedWorld(t, mavenNames)
+	upstream, lockedOut := newRecorder(t), make(chan struct{})
+	w := newWorld(t, mavenNames, "url: "+upstream.URL+"/repo/", []string{"token", upstreamToken}, brokertest.Configure(func(c *gate.Config) {
+		c.Store = contendedStore{store.NewMemory(time.Now), sync.OnceFunc(func() { close(lockedOut) })}
+	}))
 	var stored atomic.Bool
 	together := make(chan struct{})
 	upstream.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
@@ -133,11 +155,12 @@ func TestMavenDeploysThatRaceLoseNoVersion(t *testing.T) {
 			_, _ = io.WriteString(w, versionList("core", "the first"))
 			return
 		}
-		// Give the other deploy every chance to read the same state.
+		// Wait until the other deploy either reads the same state, or is kept from doing so.
 		select {
 		case together <- struct{}{}:
 		case <-together:
-		case <-time.After(300 * time.Millisecond):
+		case <-lockedOut:
+		case <-r.Context().Done():
 		}
 		http.NotFound(w, r)
 	})

@@ -4,12 +4,14 @@ package cluster_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"os"
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -25,8 +27,6 @@ import (
 const (
 	starts  = 7
 	changes = 100
-	// settle lets a replica take the lease and go over every status once.
-	settle = 4 * time.Second
 )
 
 func BenchmarkCluster(b *testing.B) {
@@ -58,7 +58,7 @@ func (w *world) start(b *testing.B) {
 		replica := w.replica(b)
 		seconds = append(seconds, time.Since(began).Seconds())
 		cpu = append(cpu, number(b, metrics(b, replica), "process_cpu_seconds_total"))
-		time.Sleep(settle)
+		awaitEveryStatusChecked(b, replica)
 		if writes, leads := statusWrites(b, replica), number(b, metrics(b, replica), `postern_leader`); writes != 0 || leads != 1 {
 			b.Fatalf("%v status writes, and postern_leader is %v", writes, leads)
 		}
@@ -82,7 +82,7 @@ func (w *world) change(b *testing.B) {
 		Header: map[string]string{"X-Api-Key": w.issuer.Token(issuer.GitHub("acme/" + name)), "Content-Type": "application/json"},
 	}
 	upload.Do(b).Want(b, http.StatusOK, "")
-	time.Sleep(settle)
+	awaitEveryStatusChecked(b, replica)
 	before := w.versions(b)
 
 	var milliseconds []float64
@@ -101,6 +101,7 @@ func (w *world) change(b *testing.B) {
 			time.Sleep(2 * time.Millisecond)
 		}
 		milliseconds = append(milliseconds, time.Since(began).Seconds()*1000)
+		// Edits are spaced out, so that each is timed alone.
 		time.Sleep(200 * time.Millisecond)
 	}
 
@@ -113,6 +114,21 @@ func (w *world) change(b *testing.B) {
 	report(b, map[string]float64{
 		"median-ms": quantile(milliseconds, 0.5), "p95-ms": quantile(milliseconds, 0.95), "max-ms": slices.Max(milliseconds),
 		"writes-to-others": others, "peak-MiB": peakMiB(b, replica),
+	})
+}
+
+// awaitEveryStatusChecked waits until a replica has gone over every status once, which it does when it takes the lease.
+func awaitEveryStatusChecked(b *testing.B, replica *testkit.Postern) {
+	const reconciled = `controller_runtime_reconcile_total{controller="status",result="success"}`
+	testkit.Eventually(b, func() error {
+		text := metrics(b, replica)
+		if !strings.Contains(text, reconciled) || number(b, text, reconciled) < publishers {
+			return errors.New("some publishers have not been reconciled")
+		}
+		if number(b, text, `workqueue_adds_total{controller="status",name="status"}`) > number(b, text, reconciled) {
+			return errors.New("some objects are still queued")
+		}
+		return nil
 	})
 }
 
