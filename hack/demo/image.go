@@ -13,12 +13,11 @@ import (
 	"github.com/google/go-containerregistry/pkg/v1/remote/transport"
 
 	"github.com/postern-dev/postern/hack/demo/stage"
-	"github.com/postern-dev/postern/test/servers/registry"
 )
 
 const registryName = "images"
 
-func registryManifests(images *registry.Registry) string {
+func registryManifests(images *imageRegistry) string {
 	text := fmt.Sprintf(`apiVersion: v1
 kind: Secret
 metadata: {name: %[1]s}
@@ -41,7 +40,7 @@ spec:
 }
 
 // pushImages pushes the owner's image, has the other team try to replace it, and asks the registry what it holds.
-func pushImages(ctx context.Context, s *stage.Stage, images *registry.Registry) error {
+func pushImages(ctx context.Context, s *stage.Stage, images *imageRegistry) error {
 	name := "/" + stage.Owner.Repository + ":" + stage.Version
 	login := func(username, password string) []crane.Option {
 		return []crane.Option{crane.WithContext(ctx), crane.Insecure, crane.WithAuth(&authn.Basic{Username: username, Password: password})}
@@ -72,7 +71,7 @@ func pushImages(ctx context.Context, s *stage.Stage, images *registry.Registry) 
 		return errors.Join(errors.New("the push should have been refused"), err)
 	}
 	s.Say("push %s -> %d %s\n%s", name[1:], refusal.StatusCode, refusal.Errors[0].Code, refusal.Errors[0].Message)
-	stored, err := crane.Digest(images.Host+name, login(images.Username, images.Password)...)
+	stored, err := crane.Digest(images.Listener.Addr().String()+name, login(images.Username, images.Password)...)
 	if err != nil {
 		return err
 	}

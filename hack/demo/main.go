@@ -13,16 +13,14 @@ import (
 	"syscall"
 
 	"github.com/postern-dev/postern/hack/demo/stage"
-	"github.com/postern-dev/postern/test/servers/registry"
 )
 
 func main() {
 	postern := flag.String("postern", "bin/postern", "the postern binary")
-	registryBinary := flag.String("registry", "registry", "the binary of the distribution registry")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := run(ctx, *postern, *registryBinary, os.Stdout)
+	err := run(ctx, *postern, os.Stdout)
 	stop()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "demo:", err)
@@ -30,7 +28,7 @@ func main() {
 	}
 }
 
-func run(ctx context.Context, postern, registryBinary string, out io.Writer) error {
+func run(ctx context.Context, postern string, out io.Writer) error {
 	dir, err := os.MkdirTemp("", "postern-demo-")
 	if err != nil {
 		return err
@@ -41,12 +39,9 @@ func run(ctx context.Context, postern, registryBinary string, out io.Writer) err
 		return err
 	}
 	defer s.Close()
-	images, err := registry.Start(ctx, registry.Options{Binary: registryBinary, Dir: dir})
-	if err != nil {
-		return err
-	}
+	images := startRegistry()
 	defer images.Close()
-	s.Say("a real registry, with a password    %s", images.URL)
+	s.Say("a registry, with a password         %s", images.URL)
 
 	rule, rules := stage.Owner.Publisher(registryName), filepath.Join(dir, "rules.yaml")
 	manifests := s.Platform() + registryManifests(images) + rule + "---\n" + stage.Other.Publisher(registryName)

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"net/http"
 	"strings"
 	"testing"
 
@@ -10,7 +11,7 @@ import (
 func TestDemo(t *testing.T) {
 	t.Setenv("POSTERN_STORE_URL", "a setting of the user's, which the demo must not take")
 	var story strings.Builder
-	if err := run(t.Context(), testkit.Binary(t), testkit.Tool(t, "registry"), &story); err != nil {
+	if err := run(t.Context(), testkit.Binary(t), &story); err != nil {
 		t.Fatalf("%v, after:\n%s", err, &story)
 	}
 	for _, want := range []string{
@@ -24,4 +25,10 @@ func TestDemo(t *testing.T) {
 	if strings.Contains(story.String(), "eyJ") {
 		t.Errorf("the story shows a token:\n%s", &story)
 	}
+}
+
+func TestTheRegistryWantsItsPassword(t *testing.T) {
+	images := startRegistry()
+	defer images.Close()
+	testkit.Request{URL: images.URL + "/v2/"}.Do(t).Want(t, http.StatusUnauthorized, "")
 }
