@@ -2,32 +2,32 @@ SHELL := bash
 .SHELLFLAGS := -euo pipefail -c
 .DEFAULT_GOAL := help
 
-TOOLS := $(or $(POSTERN_TOOLS),$(or $(XDG_CACHE_HOME),$(HOME)/.cache)/postern/bin)
+# Every go command below gets the flags of hack/env.sh, and so shares one cache.
+export GOFLAGS := $(shell source hack/env.sh && echo "$$GOFLAGS")
+export CGO_ENABLED := $(shell source hack/env.sh && echo "$$CGO_ENABLED")
+
 FUZZTIME ?= 30s
 
-.PHONY: help build tools clients test lint verify generate fuzz
+.PHONY: help build tools test test-quick lint verify generate fuzz
 
 help: ## List the targets
 	@awk -F':.*## ' '/^[a-z-]+:.*## / { printf "  %-16s %s\n", $$1, $$2 }' $(MAKEFILE_LIST) | sort
 
 build: ## Build bin/postern
+	@hack/compile.sh ./cmd/postern
 	@go build -o bin/postern ./cmd/postern
 
-tools: ## Build the control plane, helm and the registry, then print their folder
-	@hack/tools.sh kube-apiserver etcd kubectl helm registry
+tools: ## Install the linters, and every outside client and server that the tests drive
+	@hack/install.sh golangci-lint actionlint shellcheck controller-gen $$(hack/suites.sh programs)
 
-clients: ## Install the outside clients and servers that the tests drive
-	@hack/clients.sh
+test: ## Run every test, or those of SUITE, with the race detector
+	@hack/test.sh $(SUITE)
 
-test: build tools clients ## Run every test, with the race detector
-	@POSTERN_BINARY=$(CURDIR)/bin/postern hack/test.sh
+test-quick: ## Run the tests that need only Go
+	@hack/test.sh --quick $(SUITE)
 
-lint: ## Run the compiler, vet and golangci-lint on all code
-	@hack/tools.sh golangci-lint >/dev/null
-	go build ./...
-	for module in . hack/image hack/tools/containerd; do \
-		(cd $$module && go vet ./... && $(TOOLS)/golangci-lint run --allow-serial-runners --config $(CURDIR)/.golangci.yml ./...) || exit; \
-	done
+lint: ## Run the compiler, vet and the linters on all code
+	@hack/lint.sh
 
 verify: lint ## Lint, and check that generated files are current
 	@hack/drift.sh

@@ -3,7 +3,9 @@
 #
 #   hack/build.sh ARCH OUTPUT [VERSION [COMMIT]]
 set -euo pipefail
+# shellcheck source=hack/env.sh
+source "$(dirname "$0")/env.sh"
 
 package=github.com/postern-dev/postern/internal/version
-CGO_ENABLED=0 GOOS=linux GOARCH=$1 go build -trimpath -buildvcs=false -gcflags=all=-dwarf=false \
+GOOS=linux GOARCH=$1 go build -buildvcs=false \
 	-ldflags "-s -w -X $package.version=${3:-} -X $package.commit=${4:-}" -o "$2" ./cmd/postern

@@ -1,19 +1,67 @@
 #!/usr/bin/env bash
-# Builds pinned tools into the user's cache folder, then prints that folder.
+# Puts pinned tools into the tools folder, then prints that folder.
 #
-#   hack/tools.sh [TOOL...]
+#   [KUBERNETES=1.34.3|1.30.3|source] hack/tools.sh [TOOL...]
 #
-# A tool is rebuilt only when its module under hack/tools changes.
+# With micromamba, a tool that conda-forge has is taken from there. Any other is built from its
+# module under hack/tools, and built again only when that module changes.
 set -euo pipefail
+hack=$(cd "$(dirname "$0")" && pwd)
+# shellcheck source=hack/env.sh
+source "$hack/env.sh"
+mkdir -p "$postern_tools"
 
-modules=$(cd "$(dirname "$0")/tools" && pwd)
-bin=${POSTERN_TOOLS:-${XDG_CACHE_HOME:-$HOME/.cache}/postern/bin}
-mkdir -p "$bin"
+# The older one is the oldest that docs/install.md promises.
+kubernetes=${KUBERNETES:-1.34.3}
+if [[ ! $kubernetes =~ ^(1\.34\.3|1\.30\.3|source)$ ]]; then
+	echo "KUBERNETES must be 1.34.3, 1.30.3 or source, not \"$kubernetes\"" >&2
+	exit 2
+fi
+
+# Sets where a tool comes from: conda, its pinned package, and module and package, its source.
+describe() {
+	conda='' module='' package=''
+	case $1 in
+	kube-apiserver) conda=kubernetes-server=$kubernetes module=kubernetes package=k8s.io/kubernetes/cmd/$1 ;;
+	kubectl) conda=kubernetes-client=$kubernetes module=kubernetes package=k8s.io/kubernetes/cmd/$1 ;;
+	etcd) conda=etcd=3.4.16 module=kubernetes package=go.etcd.io/etcd/server/v3 ;;
+	helm) conda=kubernetes-helm=4.2.0 module=helm package=helm.sh/helm/v4/cmd/helm ;;
+	crane) conda=crane=0.21.6 module=oci package=github.com/google/go-containerregistry/cmd/crane ;;
+	oras) conda=oras=1.2.3 module=oci package=oras.land/oras/cmd/oras ;;
+	golangci-lint) conda=golangci-lint=2.12.2 module=lint package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint ;;
+	actionlint) conda=actionlint=1.7.12 module=actionlint package=github.com/rhysd/actionlint/cmd/actionlint ;;
+	oauth2-proxy) conda=oauth2-proxy=7.15.1 module=peers package=github.com/oauth2-proxy/oauth2-proxy/v7 ;;
+	shellcheck) conda=shellcheck=0.11.0 ;;
+	# Debian 12 has only version 2 of the registry.
+	registry) module=registry package=. ;;
+	conformance) module=oci package=github.com/opencontainers/distribution-spec/conformance ;;
+	containerd-client) module=containerd package=. ;;
+	controller-gen) module=generate package=sigs.k8s.io/controller-tools/cmd/controller-gen ;;
+	*)
+		echo "hack/tools.sh: no tool is named $1" >&2
+		exit 2
+		;;
+	esac
+	[[ $module != kubernetes || $kubernetes != source ]] || conda=''
+}
+
+# Each package has an environment of its own, so that versions lie side by side and none is installed unasked.
+take_prebuilt() {
+	local name=$1 home=$postern_cache/conda/${conda/=/-}
+	if [[ ! -e $home/.complete ]]; then
+		command -v micromamba >/dev/null || return 1
+		echo "installing $conda from conda-forge (once)" >&2
+		rm -rf "$home"
+		micromamba create --yes --quiet --prefix "$home" --override-channels --channel conda-forge "${conda/=/==}" >&2 || return 1
+		touch "$home/.complete"
+	fi
+	ln -sf "$home/bin/$name" "$postern_tools/"
+}
 
 # Without these, Kubernetes binaries report v0.0.0 and charts refuse them.
 kubernetes_ldflags() {
 	local version minor package
-	version=$(awk '$1 == "k8s.io/kubernetes" { print $2; exit }' "$modules/kubernetes/go.mod")
+	version=$(awk '$1 == "k8s.io/kubernetes" { print $2; exit }' "$hack/tools/kubernetes/go.mod")
 	minor=$(cut -d. -f2 <<<"$version")
 	for package in k8s.io/component-base/version k8s.io/client-go/pkg/version; do
 		printf -- '-X %s ' "$package.gitVersion=$version" "$package.gitMajor=1" "$package.gitMinor=$minor"
@@ -21,36 +69,43 @@ kubernetes_ldflags() {
 }
 
 build() {
-	local name=$1 module package ldflags='' stamp
-	case $name in
-	kube-apiserver | kubectl) module=kubernetes package=k8s.io/kubernetes/cmd/$name ldflags=$(kubernetes_ldflags) ;;
-	etcd) module=kubernetes package=go.etcd.io/etcd/server/v3 ;;
-	helm) module=helm package=helm.sh/helm/v4/cmd/helm ;;
-	registry) module=registry package=github.com/distribution/distribution/v3/cmd/registry ;;
-	crane) module=oci package=github.com/google/go-containerregistry/cmd/crane ;;
-	oras) module=oci package=oras.land/oras/cmd/oras ;;
-	conformance) module=oci package=github.com/opencontainers/distribution-spec/conformance ;;
-	containerd-client) module=containerd package=. ;;
-	controller-gen) module=generate package=sigs.k8s.io/controller-tools/cmd/controller-gen ;;
-	golangci-lint) module=lint package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint ;;
-	oauth2-proxy) module=peers package=github.com/oauth2-proxy/oauth2-proxy/v7 ;;
-	*)
-		echo "hack/tools.sh: no tool is named $name" >&2
-		exit 2
-		;;
-	esac
-	stamp=$(shopt -s nullglob && cat "$modules/$module"/{go.mod,go.sum,*.go} | cksum)
-	if [[ -x $bin/$name && $(cat "$bin/.$name" 2>/dev/null) == "$stamp" ]]; then
-		return
+	local name=$1 ldflags='' stamp binary
+	stamp=$(shopt -s nullglob && cat "$hack/tools/$module"/{go.mod,go.sum,*.go} | cksum | tr ' ' -)
+	binary=$postern_cache/built/$name-$stamp/$name
+	if [[ ! -x $binary ]]; then
+		if [[ -n $conda ]]; then
+			echo "building $name from source (once); micromamba would install it prebuilt" >&2
+		else
+			echo "building $name from source (once)" >&2
+		fi
+		[[ $module != kubernetes ]] || ldflags=$(kubernetes_ldflags)
+		(cd "$hack/tools/$module" && "$hack/compile.sh" "$package" 2>&1) | awk -v name="$name" '!/^go: downloading/ { print name ": " $0; fflush() }' >&2
+		go -C "$hack/tools/$module" build -buildvcs=false -ldflags "-s -w $ldflags" -o "$binary.$$" "$package"
+		mv "$binary.$$" "$binary"
 	fi
-	echo "building $name (once)" >&2
-	CGO_ENABLED=0 go -C "$modules/$module" build -buildvcs=false -gcflags=all=-dwarf=false \
-		-ldflags "-s -w $ldflags" -o "$bin/.$name.$$" "$package"
-	mv "$bin/.$name.$$" "$bin/$name"
-	echo "$stamp" >"$bin/.$name"
+	ln -sf "$binary" "$postern_tools/"
 }
 
+provide() {
+	describe "$1"
+	if [[ -n $conda ]] && take_prebuilt "$1"; then
+		return
+	elif [[ -z $module ]]; then
+		"$hack/debian.sh" "$1:$1"
+	elif [[ $module == kubernetes && ${KUBERNETES:-source} != source ]]; then
+		echo "$1 for Kubernetes $kubernetes needs micromamba; without it, leave KUBERNETES unset" >&2
+		exit 1
+	else
+		build "$1"
+	fi
+}
+
+# Two queues, so that downloads overlap with compiling. Nothing goes through the pipe: unlike &, it lets Ctrl-C reach both.
+prebuilt='' from_source=''
 for tool in "$@"; do
-	build "$tool"
+	describe "$tool"
+	if [[ -n $conda ]]; then prebuilt+=" $tool"; else from_source+=" $tool"; fi
 done
-echo "$bin"
+for tool in $prebuilt; do provide "$tool" >&2; done |
+	for tool in $from_source; do provide "$tool" >&2; done
+echo "$postern_tools"

@@ -1,22 +1,23 @@
 #!/usr/bin/env bash
 # Installs cdxgen, with which test/sbom generates an SBOM and submits it.
 set -euo pipefail
+# shellcheck source=hack/env.sh
+source "$(dirname "$0")/../env.sh"
 
 version=12.8.4
-cache=${XDG_CACHE_HOME:-$HOME/.cache}/postern
-home=$cache/cdxgen
-bin=${POSTERN_TOOLS:-$cache/bin}
+home=$postern_cache/cdxgen
 
 if [[ $(cat "$home/version" 2>/dev/null) != "$version" ]]; then
 	if ! command -v npm >/dev/null; then
 		echo "cdxgen is missing: install Node.js 20 or later, with npm" >&2
-		exit 0
+		exit 1
 	fi
+	echo "installing cdxgen $version (once)" >&2
 	mkdir -p "$home"
 	# The optional packages are binaries for scanning images and source code, hundreds of megabytes of them.
 	npm install --prefix "$home" --omit=optional --ignore-scripts --no-audit --no-fund --no-update-notifier \
 		--loglevel=error "@cyclonedx/cdxgen@$version" >&2
 	echo "$version" >"$home/version"
 fi
-mkdir -p "$bin"
-ln -sf "$home/node_modules/.bin/cdxgen" "$bin/cdxgen"
+mkdir -p "$postern_tools"
+ln -sf "$home/node_modules/.bin/cdxgen" "$postern_tools/cdxgen"

@@ -3,18 +3,16 @@
 #
 #   dependency-track-maven-plugin GOAL [MAVEN OPTION...]
 set -euo pipefail
+# shellcheck source=hack/env.sh
+source "$(dirname "$0")/../env.sh"
 
 plugin=io.github.pmckeown:dependency-track-maven-plugin:1.10.0
-cache=${XDG_CACHE_HOME:-$HOME/.cache}/postern
-home=$cache/dependency-track-maven-plugin
-bin=${POSTERN_TOOLS:-$cache/bin}
+home=$postern_cache/dependency-track-maven-plugin
 
-if ! command -v mvn >/dev/null; then
-	echo "Maven is missing: install the package maven" >&2
-	exit 0
-fi
-mkdir -p "$home" "$bin"
+command -v mvn >/dev/null || "$(dirname "$0")/../debian.sh" maven:/usr/bin/mvn
+mkdir -p "$home" "$postern_tools"
 if [[ $(cat "$home/version" 2>/dev/null) != "$plugin" ]]; then
+	echo "installing $plugin (once)" >&2
 	(cd "$home" && mvn --batch-mode --quiet "-Dmaven.repo.local=$home/repository" "$plugin:help" >&2)
 	echo "$plugin" >"$home/version"
 fi
@@ -26,4 +24,4 @@ exec mvn --batch-mode --offline "-Dmaven.repo.local=$home/repository" "\$@" "$pl
 WRAPPER
 chmod +x "$home/run.$$"
 mv "$home/run.$$" "$home/run"
-ln -sf "$home/run" "$bin/dependency-track-maven-plugin"
+ln -sf "$home/run" "$postern_tools/dependency-track-maven-plugin"

@@ -1,18 +1,17 @@
 #!/usr/bin/env bash
 # Installs Maven and the plugins that the Maven tests run, so that the tests need no public repository.
 set -euo pipefail
+# shellcheck source=hack/env.sh
+source "$(dirname "$0")/../env.sh"
 
-cache=${XDG_CACHE_HOME:-$HOME/.cache}/postern
-home=$cache/maven
+home=$postern_cache/maven
 version=3.9.16
 plugins=(maven-deploy-plugin:3.1.4 maven-dependency-plugin:3.8.1 maven-install-plugin:3.1.4)
 pins="$version ${plugins[*]}"
 
 if [[ $(cat "$home/.pins" 2>/dev/null) != "$pins" ]]; then
 	# Maven's own archive comes from a Maven repository, so some Maven has to fetch it.
-	if ! command -v mvn >/dev/null && [[ $EUID == 0 ]]; then
-		apt-get update -qq && apt-get install -y -qq maven >&2
-	fi
+	command -v mvn >/dev/null || "$(dirname "$0")/../debian.sh" maven:/usr/bin/mvn
 	echo "installing Maven $version (once)" >&2
 	rm -rf "$home"
 	mkdir -p "$home"
@@ -29,5 +28,5 @@ if [[ $(cat "$home/.pins" 2>/dev/null) != "$pins" ]]; then
 	find repository -name _remote.repositories -delete
 	echo "$pins" >.pins
 fi
-mkdir -p "$cache/bin"
-ln -sf "$home/bin/mvn" "$cache/bin/"
+mkdir -p "$postern_tools"
+ln -sf "$home/bin/mvn" "$postern_tools/"

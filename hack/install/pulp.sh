@@ -5,17 +5,10 @@ set -euo pipefail
 
 # shellcheck source=hack/pulp/common.sh
 source "$(dirname "$0")/../pulp/common.sh"
-links=$(dirname "$pulp_home")/bin
-mkdir -p "$pulp_home" "$links"
+mkdir -p "$pulp_home" "$postern_tools"
 
-if ((EUID == 0)) && { [[ -z $(postgres_bin) ]] || ! python3 -c 'import ensurepip' 2>/dev/null; }; then
-	apt-get update -qq
-	DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends postgresql python3-venv
-fi
-if [[ -z $(postgres_bin) ]]; then
-	echo "hack/install/pulp.sh: Pulp needs PostgreSQL's server; install it and run this again" >&2
-	exit 0
-fi
+[[ -n $(postgres_bin) ]] || "$(dirname "$0")/../debian.sh" postgresql:/usr/share/doc/postgresql
+python3 -c 'import ensurepip' 2>/dev/null || "$(dirname "$0")/../debian.sh" python3-venv:/usr/share/doc/python3-venv
 
 # once NAME STAMP COMMAND... runs the command unless it last succeeded with the same stamp.
 once() {
@@ -54,4 +47,4 @@ server=$(cksum <"$pulp_files/server.txt")
 once server "$server" install_packages server
 once client "$(cksum <"$pulp_files/client.txt")" install_packages client
 once template "$server $(cksum <"$pulp_files/settings.py") $("$(postgres_bin)/postgres" --version)" make_template
-ln -sf "$pulp_home/client/bin/pulp" "$pulp_home/server/bin/pulpcore-api" "$links/"
+ln -sf "$pulp_home/client/bin/pulp" "$pulp_home/server/bin/pulpcore-api" "$postern_tools/"

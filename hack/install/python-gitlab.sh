@@ -1,16 +1,18 @@
 #!/usr/bin/env bash
 # Installs python-gitlab, whose `gitlab` command and library drive the GitLab tests.
 set -euo pipefail
+# shellcheck source=hack/env.sh
+source "$(dirname "$0")/../env.sh"
 
-cache=${XDG_CACHE_HOME:-$HOME/.cache}/postern
-bin=${POSTERN_TOOLS:-$cache/bin}
-venv=$cache/python-gitlab
+venv=$postern_cache/python-gitlab
 pins=(python-gitlab==8.6.0)
 
 if [[ $(cat "$venv/.pins" 2>/dev/null) != "${pins[*]}" ]]; then
+	echo "installing ${pins[*]} (once)" >&2
+	python3 -c 'import ensurepip' 2>/dev/null || "$(dirname "$0")/../debian.sh" python3-venv:/usr/share/doc/python3-venv
 	python3 -m venv --clear "$venv"
 	"$venv/bin/pip" install --quiet --disable-pip-version-check "${pins[@]}"
 	echo "${pins[*]}" >"$venv/.pins"
 fi
-mkdir -p "$bin"
-ln -sf "$venv/bin/gitlab" "$bin/gitlab"
+mkdir -p "$postern_tools"
+ln -sf "$venv/bin/gitlab" "$postern_tools/gitlab"

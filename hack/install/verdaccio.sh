@@ -1,12 +1,17 @@
 #!/usr/bin/env bash
 # Installs verdaccio and an npm that knows trusted publishing, for the npm tests. Needs Node.js 20.17 or later.
 set -euo pipefail
+# shellcheck source=hack/env.sh
+source "$(dirname "$0")/../env.sh"
 
-cache=${XDG_CACHE_HOME:-$HOME/.cache}/postern
-home=$cache/verdaccio
+home=$postern_cache/verdaccio
 packages=(verdaccio@6.8.0 npm@11.19.1)
 
 if [[ $(cat "$home/.pins" 2>/dev/null) != "${packages[*]}" ]]; then
+	if ! command -v npm >/dev/null; then
+		echo "verdaccio is missing: install Node.js 20.17 or later, with npm" >&2
+		exit 1
+	fi
 	echo "installing ${packages[*]} (once)" >&2
 	rm -rf "$home"
 	mkdir -p "$home"
@@ -14,5 +19,5 @@ if [[ $(cat "$home/.pins" 2>/dev/null) != "${packages[*]}" ]]; then
 		--save-exact "${packages[@]}" >&2
 	echo "${packages[*]}" >"$home/.pins"
 fi
-mkdir -p "$cache/bin"
-ln -sf "$home"/node_modules/.bin/{verdaccio,npm} "$cache/bin/"
+mkdir -p "$postern_tools"
+ln -sf "$home"/node_modules/.bin/{verdaccio,npm} "$postern_tools/"

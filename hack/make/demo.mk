@@ -1,4 +1,6 @@
 .PHONY: demo
 
-demo: build ## Upload an SBOM and push an image through Postern, on loopback, and see another team refused
-	@go run ./hack/demo -postern bin/postern -registry "$$(hack/tools.sh registry)/registry"
+demo: ## Upload an SBOM and push an image through Postern, on loopback, and see another team refused
+	@hack/compile.sh ./cmd/postern ./hack/demo
+	@go build -o bin/ ./cmd/postern ./hack/demo
+	@bin/demo -postern bin/postern

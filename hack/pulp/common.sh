@@ -2,7 +2,10 @@
 # shellcheck shell=bash
 
 pulp_files=$(cd "$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")" && pwd)
-pulp_home=${XDG_CACHE_HOME:-$HOME/.cache}/postern/pulp
+# shellcheck source=hack/env.sh
+source "$pulp_files/../env.sh"
+# shellcheck disable=SC2034 # The scripts that source this file use it.
+pulp_home=$postern_cache/pulp
 
 # Prints the folder of PostgreSQL's server programs, or nothing. Debian keeps them off the PATH.
 postgres_bin() {

@@ -6,9 +6,15 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"os"
+	"slices"
 	"strings"
+
+	"github.com/postern-dev/postern/internal/testkit"
 )
+
+const module = "github.com/postern-dev/postern/"
 
 type event struct {
 	Action, Package, Test, Output string
@@ -18,13 +24,17 @@ type event struct {
 type tally struct {
 	passed, failed, skipped int
 	brokenPackages          int
+	// quick is set where hundreds of skips are expected, too many to name one by one.
+	quick bool
 	// output is kept for each test until it is known to be of no interest.
 	output map[[2]string][]string
 	skips  []string
+	// leftOut holds, for each suite, the program that each skipped test lacked.
+	leftOut map[string][]string
 }
 
 func main() {
-	ok, err := report(os.Stdin, os.Stdout, os.Getenv("POSTERN_NO_SKIPS") != "")
+	ok, err := report(os.Stdin, os.Stdout, os.Getenv("POSTERN_NO_SKIPS") != "", testkit.Quick())
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 	}
@@ -33,8 +43,8 @@ func main() {
 	}
 }
 
-func report(in io.Reader, out io.Writer, noSkips bool) (ok bool, err error) {
-	t := tally{output: map[[2]string][]string{}}
+func report(in io.Reader, out io.Writer, noSkips, quick bool) (ok bool, err error) {
+	t := tally{output: map[[2]string][]string{}, leftOut: map[string][]string{}, quick: quick}
 	lines := bufio.NewScanner(in)
 	lines.Buffer(nil, 64<<20)
 	for lines.Scan() {
@@ -44,7 +54,7 @@ func report(in io.Reader, out io.Writer, noSkips bool) (ok bool, err error) {
 		}
 		_, _ = io.WriteString(out, t.take(e))
 	}
-	_, _ = fmt.Fprintf(out, "%s%d passed, %d failed, %d skipped\n", strings.Join(t.skips, ""), t.passed, t.failed, t.skipped)
+	_, _ = fmt.Fprintf(out, "%s%s%d passed, %d failed, %d skipped\n", strings.Join(t.skips, ""), t.suitesLeftOut(), t.passed, t.failed, t.skipped)
 	return lines.Err() == nil && t.passed > 0 && t.failed+t.brokenPackages == 0 && (!noSkips || t.skipped == 0), lines.Err()
 }
 
@@ -85,7 +95,24 @@ func (t *tally) take(e event) string {
 		t.skipped++
 		_, reason, _ := strings.Cut(output, ".go:")
 		reason, _, _ = strings.Cut(strings.TrimLeft(reason, "0123456789: "), "\n")
-		t.skips = append(t.skips, fmt.Sprintf("skipped %s: %s\n", e.Test, reason))
+		program, lacksProgram := strings.CutPrefix(reason, "missing tool: ")
+		if lacksProgram {
+			suite := testkit.Suite(strings.TrimPrefix(e.Package, module))
+			t.leftOut[suite] = append(t.leftOut[suite], program)
+		}
+		if !lacksProgram || !t.quick {
+			t.skips = append(t.skips, fmt.Sprintf("skipped %s: %s\n", e.Test, reason))
+		}
 	}
 	return ""
+}
+
+// suitesLeftOut gives a line for each suite that did not run whole. A test stops at the first program that it lacks.
+func (t *tally) suitesLeftOut() string {
+	var text strings.Builder
+	for _, suite := range slices.Sorted(maps.Keys(t.leftOut)) {
+		programs := slices.Sorted(slices.Values(t.leftOut[suite]))
+		fmt.Fprintf(&text, "left out: %3d of the suite %s, for want of %s\n", len(programs), suite, strings.Join(slices.Compact(programs), ", "))
+	}
+	return text.String()
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 )
@@ -26,8 +27,27 @@ func TestReport(t *testing.T) {
 		"nothing ran":      {"", false, false, "0 passed"},
 	} {
 		var out strings.Builder
-		if ok, err := report(strings.NewReader(c.events), &out, c.noSkips); err != nil || ok != c.ok || !strings.Contains(out.String(), c.want) {
+		if ok, err := report(strings.NewReader(c.events), &out, c.noSkips, false); err != nil || ok != c.ok || !strings.Contains(out.String(), c.want) {
 			t.Errorf("%s: got %t, %v, %q; want %t and %q", name, ok, err, out.String(), c.ok, c.want)
 		}
+	}
+}
+
+func TestAQuickRunNamesSuitesAndNotEachTest(t *testing.T) {
+	skip := func(folder, test, reason string) string {
+		return fmt.Sprintf(`{"Action":"output","Package":%[1]q,"Test":%[2]q,"Output":"    a_test.go:9: %[3]s\n"}
+{"Action":"skip","Package":%[1]q,"Test":%[2]q}
+`, module+folder, test, reason)
+	}
+	events := skip("test/oci", "TestA", "missing tool: registry") + skip("test/oci", "TestB", "missing tool: registry") +
+		skip("internal/broker/store", "TestC", "missing tool: redis-server") + skip("test/oci", "TestD", "not today")
+	const want = `skipped TestD: not today
+left out:   2 of the suite oci, for want of registry
+left out:   1 of the suite unit, for want of redis-server
+0 passed, 0 failed, 4 skipped
+`
+	var out strings.Builder
+	if _, err := report(strings.NewReader(events), &out, false, true); err != nil || out.String() != want {
+		t.Errorf("got %v and:\n%s", err, &out)
 	}
 }
