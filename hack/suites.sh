@@ -29,6 +29,7 @@ programs() {
 	awk -v suite="$1" '$1 == suite { for (i = 2; i <= NF; i++) print $i }' test/needs.txt
 }
 
+# The order is kept, so that the suites that mostly wait start before unit, which fills the cores meanwhile.
 chosen=${*:-$all}
 for suite in $chosen; do
 	case $what in
@@ -36,4 +37,4 @@ for suite in $chosen; do
 	programs) programs "$suite" ;;
 	*) exit 2 ;;
 	esac
-done | sort -u
+done | awk '!seen[$0]++'

@@ -100,12 +100,25 @@ provide() {
 	fi
 }
 
+# A tool that fails does not hold up those behind it.
+queue() {
+	local tool status=0
+	set +e
+	for tool in $1; do
+		(
+			set -e
+			provide "$tool"
+		)
+		((status |= $?))
+	done
+	return "$status"
+}
+
 # Two queues, so that downloads overlap with compiling. Nothing goes through the pipe: unlike &, it lets Ctrl-C reach both.
 prebuilt='' from_source=''
 for tool in "$@"; do
 	describe "$tool"
 	if [[ -n $conda ]]; then prebuilt+=" $tool"; else from_source+=" $tool"; fi
 done
-for tool in $prebuilt; do provide "$tool" >&2; done |
-	for tool in $from_source; do provide "$tool" >&2; done
+queue "$prebuilt" >&2 | queue "$from_source" >&2
 echo "$postern_tools"
