@@ -90,6 +90,7 @@ func TestGitHubAction(t *testing.T) {
 
 // release serves a download that says it ran, and then is postern.
 func release(t *testing.T) (url, sum string) {
+	testkit.Tool(t, "curl")
 	content := fmt.Sprintf("#!/bin/sh\necho the download ran >&2\nexec %q \"$@\"\n", testkit.Binary(t))
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, content) }))
 	t.Cleanup(server.Close)

@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/postern-dev/postern/internal/testkit"
@@ -19,7 +20,6 @@ const readyPath = "/.ready"
 const config = `
 load_module /usr/lib/nginx/modules/ngx_http_dav_ext_module.so;
 daemon off;
-master_process off;
 pid nginx.pid;
 error_log stderr;
 events {}
@@ -73,8 +73,14 @@ func Start(t testing.TB) *Server {
 
 	// nginx refuses port 0, but takes over the sockets that NGINX lists, as it does when its binary is upgraded.
 	command := exec.Command(binary, "-p", dir, "-c", "nginx.conf", "-e", "stderr")
+	if os.Geteuid() == 0 {
+		// The worker would become nobody, who cannot read the test's folder.
+		command.Args = append(command.Args, "-g", "user root;")
+	}
 	command.ExtraFiles, command.Env = []*os.File{socket}, append(os.Environ(), "NGINX=3;")
 	process := testkit.Start(t, command)
+	// nginx crashes on an inherited socket unless it has a master process, and a master that is killed leaves its worker running.
+	t.Cleanup(func() { _ = process.Stop(syscall.SIGTERM) })
 	// With this copy closed, a request fails if nginx has ended, and does not wait for ever.
 	testkit.Must(t, socket.Close())
 	process.AwaitHTTP(t, s.URL+readyPath)
