@@ -11,7 +11,8 @@ cd "$(dirname "$0")"
 # Prints the command that installs a program.
 installer() {
 	case $1 in
-	kube-apiserver | kubectl | etcd | helm | crane | oras | registry | conformance | containerd-client) echo "./tools.sh $1" ;;
+	kube-apiserver | kubectl | etcd | helm) echo "./tools.sh $1" ;;
+	registry | conformance | containerd-client | crane | helm-oci | oras) echo "./tools.sh $1" ;;
 	actionlint | controller-gen | golangci-lint | shellcheck) echo "./tools.sh $1" ;;
 	curl | git | jq | lua5.1 | redis-server | skopeo) echo "./debian.sh $1:$1" ;;
 	promtool) echo ./debian.sh prometheus:promtool ;;

@@ -32,6 +32,8 @@ describe() {
 	actionlint) conda=actionlint=1.7.12 module=actionlint package=github.com/rhysd/actionlint/cmd/actionlint ;;
 	oauth2-proxy) conda=oauth2-proxy=7.15.1 module=peers package=github.com/oauth2-proxy/oauth2-proxy/v7 ;;
 	shellcheck) conda=shellcheck=0.11.0 ;;
+	# The OCI suite wants each client to show why a push was refused. conda-forge's Helm 4.2 shows only "403: Forbidden".
+	helm-oci) module=helm package=helm.sh/helm/v4/cmd/helm ;;
 	# Debian 12 has only version 2 of the registry.
 	registry) module=registry package=. ;;
 	conformance) module=oci package=github.com/opencontainers/distribution-spec/conformance ;;

@@ -135,16 +135,16 @@ var clients = map[string]client{
 		},
 	},
 	"helm": {
-		login: loginWith("helm", "registry", "login"),
+		login: loginWith("helm-oci", "registry", "login"),
 		push: func(s *shell, repository, text string) error {
 			name := path.Base(repository)
 			chart := fmt.Sprintf("{apiVersion: v2, name: %s, version: %s, description: %s}", name, version, text)
 			s.write("chart.tgz", archive(s.t, map[string]string{name + "/Chart.yaml": chart}))
-			return s.run("helm", "push", "chart.tgz", "oci://"+path.Dir(repository))
+			return s.run("helm-oci", "push", "chart.tgz", "oci://"+path.Dir(repository))
 		},
 		pull: func(s *shell, repository string) error {
 			s.write("out/empty", nil)
-			return s.run("helm", "pull", "oci://"+repository, "--version", version, "-d", "out")
+			return s.run("helm-oci", "pull", "oci://"+repository, "--version", version, "-d", "out")
 		},
 	},
 	"containerd": {
