@@ -87,7 +87,7 @@ func (r *release) install(t *testing.T) {
 
 // routeWebhookToNothing keeps the API server from calling the Service's cluster address.
 func (r *release) routeWebhookToNothing(t *testing.T) {
-	testkit.Must(t, r.RouteWebhook("postern", r.nowhere))
+	testkit.Must(t, r.RouteWebhookTo("postern", r.nowhere))
 }
 
 func (r *release) permissions(t *testing.T) {
@@ -123,7 +123,7 @@ func (r *release) permissions(t *testing.T) {
 
 func (r *release) serveQuickStart(t *testing.T) {
 	replicas := []*pod{startPod(t, r.Cluster), startPod(t, r.Cluster)}
-	testkit.Must(t, r.RouteWebhook("postern", replicas[0].addresses["webhook"]))
+	testkit.Must(t, r.RouteWebhookTo("postern", replicas[0].addresses["webhook"]))
 	rules := r.rules(t, true)
 	testkit.Eventually(t, func() error {
 		_, err := r.Kubectl(rules, "apply", "--dry-run=server", "-f", "-")

@@ -25,7 +25,7 @@ func TestWebhook(t *testing.T) {
 
 	s.kubectl(t, "apply", "-f", filepath.Join(testkit.Root(), "config", "webhook", "manifests.yaml"))
 	replica := s.start(t, "--webhook-listen", testkit.AnyPort)
-	testkit.Must(t, s.RouteWebhook("postern", replica.WebhookAddress(t)))
+	testkit.Must(t, s.RouteWebhookTo("postern", replica.WebhookAddress(t)))
 	awaitWebhook := func(t *testing.T) {
 		t.Helper()
 		testkit.Eventually(t, func() error {

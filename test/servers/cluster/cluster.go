@@ -50,7 +50,7 @@ type Cluster struct {
 	dir   string
 	log   *os.File
 	plane envtest.ControlPlane
-	ports []*port.Reservation
+	ports [2]*port.Reservation
 }
 
 // Start starts a cluster and waits until it serves. The caller must Stop it.
@@ -78,12 +78,10 @@ func (c *Cluster) start(tools Tools) (err error) {
 	}
 	// kube-apiserver refuses port 0, and must come back at the same address after an outage.
 	// etcd could bind it, but envtest must know etcd's address before it starts it.
-	for range 2 {
-		reserved, err := port.Reserve()
-		if err != nil {
+	for i := range c.ports {
+		if c.ports[i], err = port.Reserve(); err != nil {
 			return err
 		}
-		c.ports = append(c.ports, reserved)
 	}
 	etcd := &envtest.Etcd{
 		Path: tools.Etcd, DataDir: filepath.Join(c.dir, "etcd"), Err: c.log, StartTimeout: startTimeout,
@@ -121,7 +119,9 @@ func (c *Cluster) Stop() error {
 		errs = append(errs, c.StopAPIServer(), c.plane.Etcd.Stop(), c.log.Close())
 	}
 	for _, reserved := range c.ports {
-		reserved.Release()
+		if reserved != nil {
+			reserved.Release()
+		}
 	}
 	return errors.Join(append(errs, os.RemoveAll(c.dir))...)
 }

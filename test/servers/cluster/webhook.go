@@ -10,14 +10,19 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
-// RouteWebhook sends the calls of a ValidatingWebhookConfiguration to an address on loopback, in place
-// of the pods that cannot run here. Its Service becomes an ExternalName, so the API server still
-// checks the certificate against the Service's name and the configuration's caBundle.
-func (c *Cluster) RouteWebhook(configuration, address string) error {
+// RouteWebhookTo is RouteWebhook for the port of an address that a server has reported.
+func (c *Cluster) RouteWebhookTo(configuration, address string) error {
 	target, err := netip.ParseAddrPort(address)
 	if err != nil {
 		return err
 	}
+	return c.RouteWebhook(configuration, int(target.Port()))
+}
+
+// RouteWebhook sends the calls of a ValidatingWebhookConfiguration to a port on loopback, in place
+// of the pods that cannot run here. Its Service becomes an ExternalName, so the API server still
+// checks the certificate against the Service's name and the configuration's caBundle.
+func (c *Cluster) RouteWebhook(configuration string, port int) error {
 	ctx := context.Background()
 	configurations := c.Clientset.AdmissionregistrationV1().ValidatingWebhookConfigurations()
 	return retry.RetryOnConflict(retry.DefaultBackoff, func() error {
@@ -27,7 +32,7 @@ func (c *Cluster) RouteWebhook(configuration, address string) error {
 		}
 		for _, hook := range current.Webhooks {
 			service := hook.ClientConfig.Service
-			service.Port = new(int32(target.Port()))
+			service.Port = new(int32(port))
 			if err := c.pointAtLoopback(ctx, service.Namespace, service.Name); err != nil {
 				return err
 			}
