@@ -101,6 +101,8 @@ linters:
       forbid:
         - pattern: ^(upstream\.NewClient|http\.(Client|Transport|DefaultClient|DefaultTransport|Get|Head|Post|PostForm)|net\.Dial.*)$
           msg: a protocol reaches an upstream only through gate.Admitted and gate.Permit
+        - pattern: ^time\.Sleep$
+          msg: wait for a sign that the work was done, as with testkit.Eventually
     gosec:
       # Reading the files and running the commands that a user names is this program's job,
       # and so is calling configured upstreams; the taint rules flag all of it.
@@ -116,6 +118,9 @@ linters:
         linters: [forbidigo]
       - path: _test\.go$
         text: only through gate
+        linters: [forbidigo]
+      - path-except: _test\.go$
+        text: wait for a sign
         linters: [forbidigo]
       # Tests hold made-up credentials and write throwaway files.
       - path: (_test\.go$|^test/|^internal/testkit/)

@@ -56,7 +56,7 @@ func TestFeedCompilesOnlyWhenItMust(t *testing.T) {
 		feed.OnUpdate(nil, parse[corev1.Secret](t, `{metadata: {name: sbom}, data: {token: bmV3}}`))
 		expect("after a rotated Secret", 2)
 
-		time.Sleep(time.Hour)
+		time.Sleep(time.Hour) //nolint:forbidigo // synctest's clock is not real.
 		expect("at expiry", 3)
 		if findings := feed.Snapshot().Index.FindingsFor(cluster.RefOf(publisher)); len(findings) != 1 || findings[0].Reason != policy.ReasonExpired {
 			t.Errorf("findings at expiry: %v", findings)

@@ -33,7 +33,7 @@ func TestStalenessSpansAnOutage(t *testing.T) {
 		}
 
 		stream := connect()
-		time.Sleep(time.Hour)
+		time.Sleep(time.Hour) //nolint:forbidigo // synctest's clock is not real.
 		if got := w.staleness(); got != 0 {
 			t.Errorf("a quiet watch is %s stale", got)
 		}

@@ -125,7 +125,7 @@ func (c *condition) check(set *claims.Set, left *budget) Outcome {
 	result, details, err := c.program.Eval(map[string]any{"claims": tree})
 	cost := ConditionCostLimit
 	if actual := details.ActualCost(); actual != nil {
-		cost = int(min(*actual, NamespaceBudget))
+		cost = int(min(*actual, NamespaceBudget)) //nolint:gosec // min bounds it.
 	}
 	_, cancelled := errors.AsType[interpreter.EvalCancelledError](err)
 	switch {

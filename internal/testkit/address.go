@@ -26,9 +26,6 @@ func ClosedAddress(t testing.TB) string {
 	return near.LocalAddr().String()
 }
 
-// FreeAddress is the former name of ClosedAddress.
-func FreeAddress(t testing.TB) string { return ClosedAddress(t) }
-
 // Socket returns a listening socket for a child process to inherit, and its address.
 // The caller closes the file once the child has started.
 func Socket() (file *os.File, address string, err error) {

@@ -135,7 +135,7 @@ type load struct {
 func (l *load) add(t *testing.T, replica *testkit.Postern) {
 	t.Cleanup(func() { l.stop() })
 	l.running.Go(func() {
-		for ; !l.stopping.Load(); time.Sleep(100 * time.Millisecond) {
+		for ; !l.stopping.Load(); time.Sleep(100 * time.Millisecond) { //nolint:forbidigo // It paces the load.
 			if reply, _ := (testkit.Request{URL: replica.AdminURL + "/readyz"}).Try(context.Background()); reply.Status != http.StatusOK {
 				if !strings.Contains(reply.Body, "shutting down") {
 					t.Errorf("a replica stopped being ready: %d %s", reply.Status, reply.Body)

@@ -2,20 +2,16 @@ package packages_test
 
 import (
 	"bufio"
-	"context"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
 	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
-	"github.com/postern-dev/postern/internal/broker/gate"
-	"github.com/postern-dev/postern/internal/broker/store"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
@@ -124,26 +120,11 @@ func TestMavenRights(t *testing.T) {
 	w.ask(t, "widget", "PUT /com.acme/widgets/core/1/core-1.jar", "jar").Want(t, 400, denial.BadRequest)
 }
 
-// contendedStore says when someone finds a key taken, as a deploy does that waits for a lock.
-type contendedStore struct {
-	store.Store
-	lockedOut func()
-}
-
-func (s contendedStore) Insert(ctx context.Context, key, value string, ttl time.Duration) (bool, error) {
-	won, err := s.Store.Insert(ctx, key, value, ttl)
-	if !won {
-		s.lockedOut()
-	}
-	return won, err
-}
-
 func TestMavenDeploysThatRaceLoseNoVersion(t *testing.T) {
 	t.Parallel()
-	upstream, lockedOut := newRecorder(t), make(chan struct{})
-	w := newWorld(t, mavenNames, "url: "+upstream.URL+"/repo/", []string{"token", upstreamToken}, brokertest.Configure(func(c *gate.Config) {
-		c.Store = contendedStore{store.NewMemory(time.Now), sync.OnceFunc(func() { close(lockedOut) })}
-	}))
+	upstream := newRecorder(t)
+	watchLocks, lockedOut := brokertest.WatchLocks()
+	w := newWorld(t, mavenNames, "url: "+upstream.URL+"/repo/", []string{"token", upstreamToken}, watchLocks)
 	var stored atomic.Bool
 	together := make(chan struct{})
 	upstream.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {

@@ -167,7 +167,7 @@ func (j *job) vanish() {
 	}
 	j.note(j.kind, "left", u.Key, entry{forbidden: true})
 	if conn, _, err := u.Begin(j.replica.URL); err == nil {
-		time.Sleep(linger)
+		time.Sleep(linger) //nolint:forbidigo // This is the caller who stalls.
 		_ = conn.Close()
 	}
 }

@@ -93,11 +93,12 @@ func TestOneTeamsSlowUploadsLeaveRoomForAnothers(t *testing.T) {
 }
 
 func TestAnEarlySuccessIsNotBelieved(t *testing.T) {
-	w := newWorld(t)
+	w := newWorld(t, brokertest.Configure(func(c *gate.Config) { c.UpstreamTimeout = time.Second }))
 	w.upstreamDoes(func(reply http.ResponseWriter, _ *http.Request) {
 		conn, _, _ := http.NewResponseController(reply).Hijack()
 		_, _ = io.WriteString(conn, "HTTP/1.1 201 Created\r\nContent-Length: 0\r\n\r\n")
-		time.Sleep(200 * time.Millisecond)
+		// Closing now could lose the 201, and the request would fail for that reason alone.
+		<-t.Context().Done()
 		_ = conn.Close()
 	})
 	const size = 64 << 20
@@ -186,10 +187,10 @@ func TestOverHTTP2ASlowUpstreamIsNotBlamedOnTheCaller(t *testing.T) {
 	w := newWorld(t, brokertest.TLS, brokertest.Configure(func(c *gate.Config) { c.IdleTimeout = idle }))
 	w.Transport.(*http.Transport).ForceAttemptHTTP2 = true
 	w.upstreamDoes(func(reply http.ResponseWriter, request *http.Request) {
-		time.Sleep(2 * idle)
+		time.Sleep(2 * idle) //nolint:forbidigo // This is the slow upstream.
 		_, _ = io.Copy(io.Discard, request.Body)
 		_, _ = reply.Write(make([]byte, 100_000))
-		time.Sleep(2 * idle)
+		time.Sleep(2 * idle) //nolint:forbidigo // This is the slow upstream.
 		_, _ = io.WriteString(reply, "the end")
 	})
 	w.Do(t, testkit.Request{Method: http.MethodPut, URL: "/u/files/widget", Token: w.token(), Body: strings.Repeat("x", size)}).Want(t, http.StatusOK, "", "the end")

@@ -19,7 +19,7 @@ const (
 	// BasicChallenge is for clients that send their password only when asked for it, as Maven does on a GET:
 	// https://github.com/apache/maven-resolver/blob/maven-resolver-2.0.22/maven-resolver-api/src/main/java/org/eclipse/aether/ConfigurationProperties.java#L372
 	BasicChallenge  = `Basic realm="postern"`
-	BearerChallenge = `Bearer realm="postern"`
+	BearerChallenge = `Bearer realm="postern"` //nolint:gosec // It asks for a credential, and is none.
 )
 
 // Refusal is a "no" as one protocol's clients need it. The protocol words it, and the gate sends it.

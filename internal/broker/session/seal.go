@@ -24,7 +24,7 @@ const (
 // the data. The purpose is the associated data: https://www.rfc-editor.org/rfc/rfc5116#section-2.1
 func (r *Keyring) Seal(now time.Time, purpose string, ttl time.Duration, data []byte) string {
 	plain := binary.BigEndian.AppendUint64(nil, uint64(now.Add(min(ttl, MaxLife)).Unix()))  //nolint:gosec // Times after 1970.
-	sealed := r.current(now).sealer.Seal(nil, nil, append(plain, data...), []byte(purpose)) //nolint:gosec // This AEAD draws its own nonce.
+	sealed := r.current(now).sealer.Seal(nil, nil, append(plain, data...), []byte(purpose)) // This AEAD draws its own nonce.
 	return base64.RawURLEncoding.EncodeToString(sealed)
 }
 

@@ -78,7 +78,7 @@ func (c *Command) configure() error {
 // setUpPyPI sets the variables of twine, uv and pip:
 // https://twine.readthedocs.io/en/stable/
 // https://docs.astral.sh/uv/reference/environment/
-func setUpPyPI(c *Command, target Target) error {
+func setUpPyPI(c *Command, target Target) error { //nolint:unparam // Every set-up has this signature.
 	c.setenv("TWINE_REPOSITORY_URL", target.base())
 	c.setenv("TWINE_NON_INTERACTIVE", "1")
 	c.setenv("UV_PUBLISH_URL", target.base())
@@ -117,7 +117,7 @@ func setUpNPM(c *Command, target Target) error {
 // setUpCargo defines the registry postern. Cargo wants a credential provider for a registry that needs a
 // login:
 // https://doc.rust-lang.org/cargo/reference/registry-authentication.html
-func setUpCargo(c *Command, target Target) error {
+func setUpCargo(c *Command, target Target) error { //nolint:unparam // Every set-up has this signature.
 	c.setenv("CARGO_REGISTRY_DEFAULT", "postern")
 	c.setenv("CARGO_REGISTRIES_POSTERN_INDEX", "sparse+"+target.base()+"index/")
 	c.setenv("CARGO_REGISTRIES_POSTERN_TOKEN", c.Session)

@@ -141,5 +141,5 @@ func unit(raw []byte, width int, order binary.ByteOrder) rune {
 	if width == 2 {
 		return rune(order.Uint16(raw))
 	}
-	return rune(min(order.Uint32(raw), utf8.MaxRune+1))
+	return rune(min(order.Uint32(raw), utf8.MaxRune+1)) //nolint:gosec // min bounds it.
 }

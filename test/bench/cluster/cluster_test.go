@@ -44,7 +44,7 @@ func (w *world) firstStatus(b *testing.B) {
 		if time.Since(began) > 15*time.Minute {
 			b.Fatal("some publishers never got a status")
 		}
-		time.Sleep(time.Second)
+		time.Sleep(time.Second) //nolint:forbidigo // It paces the benchmark.
 	}
 	report(b, map[string]float64{"s": time.Since(began).Seconds(), "peak-MiB": peakMiB(b, replica)})
 	testkit.Must(b, replica.Stop(syscall.SIGTERM))
@@ -98,11 +98,11 @@ func (w *world) change(b *testing.B) {
 			if time.Since(began) > testkit.Patience {
 				b.Fatal("the change was never enforced")
 			}
-			time.Sleep(2 * time.Millisecond)
+			time.Sleep(2 * time.Millisecond) //nolint:forbidigo // It paces the benchmark.
 		}
 		milliseconds = append(milliseconds, time.Since(began).Seconds()*1000)
 		// Edits are spaced out, so that each is timed alone.
-		time.Sleep(200 * time.Millisecond)
+		time.Sleep(200 * time.Millisecond) //nolint:forbidigo // It paces the benchmark.
 	}
 
 	others := 0.0

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/http/httptest"
 	"strconv"
 	"strings"
 	"sync"
@@ -234,9 +233,9 @@ func TestFirstClaimWithNoAnswerKeepsItsLock(t *testing.T) {
 // The first upload is held at the upstream's door until the second team has found the name free too.
 // The first caller even hangs up meanwhile.
 func TestFirstClaimsGoOneAtATime(t *testing.T) {
-	w := newWorld(t)
+	watchLocks, lockedOut := brokertest.WatchLocks()
+	w := newWorld(t, watchLocks)
 	arrived, release := make(chan struct{}), make(chan struct{})
-	var searches atomic.Int64
 	var first atomic.Bool
 	w.intercept(func(rw http.ResponseWriter, r *http.Request, next http.Handler) {
 		if r.Method == http.MethodPost && !first.Swap(true) {
@@ -246,13 +245,7 @@ func TestFirstClaimsGoOneAtATime(t *testing.T) {
 			<-release
 			r = r.WithContext(context.WithoutCancel(r.Context()))
 		}
-		recorded := httptest.NewRecorder()
-		next.ServeHTTP(recorded, r)
-		if r.URL.Query().Has("searchText") {
-			searches.Add(1)
-		}
-		rw.WriteHeader(recorded.Code)
-		_, _ = rw.Write(recorded.Body.Bytes())
+		next.ServeHTTP(rw, r)
 	})
 	name := w.name("contested")
 	request := func(team, name string) testkit.Request {
@@ -264,16 +257,16 @@ func TestFirstClaimsGoOneAtATime(t *testing.T) {
 	racers.Go(func() { _, _ = request("red", name).Try(ctx) })
 	<-arrived
 	hangUp()
-	before := searches.Load()
-	racers.Go(func() { second, _ = request("blue", strings.ToUpper(name)).Try(t.Context()) })
-	testkit.Eventually(t, func() error {
-		if searches.Load() == before {
-			return io.ErrNoProgress
-		}
-		return nil
+	answered := make(chan struct{})
+	racers.Go(func() {
+		defer close(answered)
+		second, _ = request("blue", strings.ToUpper(name)).Try(t.Context())
 	})
-	// Time in which a broker with no lock would let the second through.
-	time.Sleep(200 * time.Millisecond)
+	// The second waits for the lock. A broker with no lock would answer it.
+	select {
+	case <-lockedOut:
+	case <-answered:
+	}
 	close(release)
 	racers.Wait()
 	second.Want(t, 401, denial.NotGranted, "is taken")

@@ -154,7 +154,7 @@ func TestPIAKeepsTheUpstreamsStatus(t *testing.T) {
 		http.Redirect(rw, r, standIn.URL+r.URL.Path, http.StatusTemporaryRedirect)
 	})
 	w.upload("widgets", name, "2").Want(t, 502, denial.UpstreamFailed, "answered 307")
-	w.change(&w.url, "http://"+testkit.FreeAddress(t))
+	w.change(&w.url, "http://"+testkit.ClosedAddress(t))
 	w.upload("widgets", name, "2").Want(t, 502, denial.UpstreamFailed, `{"detail":"Failed to upload to DependencyTrack: `)
 	if got := len(standIn.Uploads()); got != 1 {
 		t.Errorf("%d uploads were stored, want the first alone", got)

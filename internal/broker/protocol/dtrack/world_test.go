@@ -38,7 +38,9 @@ type world struct {
 var teams = []string{"widgets", "gadgets", "flat", "red", "blue"}
 
 // newWorld uses a real Dependency-Track if one is named.
-func newWorld(t testing.TB) *world { return worldOn(t, dtrack.Connect(t)) }
+func newWorld(t testing.TB, options ...brokertest.Option) *world {
+	return worldOn(t, dtrack.Connect(t), options...)
+}
 
 // newStandInWorld is for a test that looks at what went upstream, or needs another kind of server or key.
 func newStandInWorld(t testing.TB, options dtrack.Options) (*world, *dtrack.StandIn) {
@@ -46,12 +48,12 @@ func newStandInWorld(t testing.TB, options dtrack.Options) (*world, *dtrack.Stan
 	return worldOn(t, standIn.Client), standIn
 }
 
-func worldOn(t testing.TB, dt *dtrack.Client) *world {
+func worldOn(t testing.TB, dt *dtrack.Client, options ...brokertest.Option) *world {
 	w := &world{t: t, issuer: brokertest.NewIssuer(t), dt: dt, run: strings.ToLower(rand.Text()[:8]), parents: map[string]string{}, url: dt.URL, key: dt.APIKey}
 	for _, team := range teams {
 		w.parents[team] = dt.NewProject(t, "Parent of "+w.name(team), "", "")
 	}
-	w.Broker = brokertest.Start(t, w.rules())
+	w.Broker = brokertest.Start(t, w.rules(), options...)
 	return w
 }
 

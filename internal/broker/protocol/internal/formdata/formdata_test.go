@@ -22,8 +22,8 @@ func part(disposition, value string) string {
 }
 
 // read returns each part as NAME|FILE|BASE|VALUE.
-func read(body io.Reader, boundary string) (parts []string, err error) {
-	form := formdata.NewReader(body, boundary)
+func read(body io.Reader) (parts []string, err error) {
+	form := formdata.NewReader(body, "b")
 	for {
 		p, err := form.Next()
 		if p == nil {
@@ -51,7 +51,7 @@ func TestWhatClientsSendIsRead(t *testing.T) {
 			[]string{"a|||=41", "b|||2"},
 		},
 	} {
-		if got, err := read(iotest.OneByteReader(strings.NewReader(tc.body)), "b"); err != nil || !slices.Equal(got, tc.want) {
+		if got, err := read(iotest.OneByteReader(strings.NewReader(tc.body))); err != nil || !slices.Equal(got, tc.want) {
 			t.Errorf("%s: got %q, %v", name, got, err)
 		}
 	}
@@ -67,7 +67,7 @@ func TestWhatParsersDisagreeOnIsRefused(t *testing.T) {
 		"too many parts":      {strings.Repeat(part(`form-data; name="a"`, ""), formdata.MaxParts+1) + closing, "more than 20000 parts"},
 		"a broken header":     {"--b\r\nplanted token\r\n\r\n1\r\n" + closing, "malformed"},
 	} {
-		if _, err := read(strings.NewReader(tc.body), "b"); err == nil || !strings.Contains(err.Error(), tc.want) || strings.Contains(err.Error(), "planted") {
+		if _, err := read(strings.NewReader(tc.body)); err == nil || !strings.Contains(err.Error(), tc.want) || strings.Contains(err.Error(), "planted") {
 			t.Errorf("%s: got %v, want an error with %q", name, err, tc.want)
 		}
 	}
@@ -76,7 +76,7 @@ func TestWhatParsersDisagreeOnIsRefused(t *testing.T) {
 func TestAFormThatIsCutAnywhereIsRefused(t *testing.T) {
 	whole := part(`form-data; name="a"`, "1") + part(`form-data; name="f"; filename="x"`, "content") + "--b--"
 	for end := range len(whole) {
-		if got, err := read(strings.NewReader(whole[:end]), "b"); err == nil {
+		if got, err := read(strings.NewReader(whole[:end])); err == nil {
 			t.Errorf("%q is read as %q", whole[:end], got)
 		}
 	}
@@ -86,7 +86,7 @@ func TestTheBodysOwnErrorIsKept(t *testing.T) {
 	tooLarge := denial.New(denial.TooLarge, "planted")
 	whole := part(`form-data; name="a"`, "1") + closing + strings.Repeat(" ", 8<<10)
 	for _, end := range []int{0, 20, len(part(`form-data; name="a"`, "")), len(whole)} {
-		if _, err := read(io.MultiReader(strings.NewReader(whole[:end]), iotest.ErrReader(tooLarge)), "b"); !errors.Is(err, tooLarge) {
+		if _, err := read(io.MultiReader(strings.NewReader(whole[:end]), iotest.ErrReader(tooLarge))); !errors.Is(err, tooLarge) {
 			t.Errorf("after %d bytes: got %v", end, err)
 		}
 	}

@@ -147,7 +147,7 @@ type source struct {
 
 func (s *source) Read(b []byte) (int, error) {
 	n, err := s.Reader.Read(b)
-	if err != nil && err != io.EOF { //nolint:errorlint // Only a bare EOF is the body's end.
+	if err != nil && err != io.EOF {
 		s.err = err
 	}
 	return n, err
