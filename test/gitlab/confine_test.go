@@ -3,7 +3,6 @@ package gitlab_test
 import (
 	"bytes"
 	"compress/gzip"
-	"encoding/base64"
 	"fmt"
 	"maps"
 	"net/http"
@@ -12,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
@@ -40,7 +40,7 @@ func TestEachPlaceForTheToken(t *testing.T) {
 	token := w.token("read_releases", "admin_pipelines")
 	for _, header := range [][2]string{
 		{"JOB-TOKEN", token}, {"PRIVATE-TOKEN", token}, {"X-NuGet-ApiKey", token}, {"Authorization", "Bearer " + token},
-		{"Authorization", "Basic " + base64.StdEncoding.EncodeToString([]byte("gitlab-ci-token:"+token))}, {"JOB-TOKEN", w.Session(t, token)},
+		{"Authorization", upstream.Basic("gitlab-ci-token", token)}, {"JOB-TOKEN", w.Session(t, token)},
 	} {
 		w.do(t, "", "GET", "11/releases", "", header[0], header[1], "Cookie", "a=b", "Deploy-Token", "other", "Job_Token", "other").Want(t, http.StatusOK, "")
 		if got := slices.Sorted(maps.Keys(w.onlyCall(t).Header)); !slices.Equal(got, []string{"Private-Token", "User-Agent"}) {

@@ -18,6 +18,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/testkit"
 )
 
@@ -99,7 +100,7 @@ func loginWith(tool string, words ...string) func(*shell, string, string, string
 
 // storeLogin writes skopeo's file of logins, with no request.
 func storeLogin(s *shell, host, username, password string) error {
-	s.write("auth.json", fmt.Appendf(nil, `{"auths":{%q:{"auth":%q}}}`, host, strings.TrimPrefix(basic(username, password), "Basic ")))
+	s.write("auth.json", fmt.Appendf(nil, `{"auths":{%q:{"auth":%q}}}`, host, strings.TrimPrefix(upstream.Basic(username, password), "Basic ")))
 	return nil
 }
 

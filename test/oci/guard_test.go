@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
@@ -103,7 +104,7 @@ func TestPassthroughUsesTheCallersOwnLogin(t *testing.T) {
 			w := newWorld(t, s)
 			// A job goes first, so that Postern's own token is there to be mistaken for the caller's.
 			w.as(t, w.token("acme/gadget")).push("gadgets/app", "v1", "layer")
-			wrong := caller{t, w.URL, w.Transport, basic(w.registry.Username, "wrong")}
+			wrong := caller{t, w.URL, w.Transport, upstream.Basic(w.registry.Username, "wrong")}
 			wrong.get("/token").Want(t, http.StatusUnauthorized, denial.InvalidToken, "refused this login")
 			wrong.do(http.MethodPost, "/v2/gadgets/app/blobs/uploads/", "").Want(t, http.StatusUnauthorized, denial.InvalidToken)
 			w.as(t, "").get("/v2/gadgets/app/tags/list").Want(t, http.StatusUnauthorized, denial.MissingCredential)
@@ -116,7 +117,7 @@ func TestPassthroughUsesTheCallersOwnLogin(t *testing.T) {
 				wantRefusal(t, c.pull(shell, w.Host+"/widgets/staff/"+name), "a content guard covers")
 			}
 
-			person := caller{t, w.URL, w.Transport, basic(w.registry.Username, w.registry.Password)}.withToken()
+			person := caller{t, w.URL, w.Transport, upstream.Basic(w.registry.Username, w.registry.Password)}.withToken()
 			if got, want := catalog(person, "/v2/_catalog?n=1"), []string{"gadgets/app", "nobodys/containerd", "nobodys/oras"}; !slices.Equal(got, want) {
 				t.Errorf("the catalog has %v, want %v", got, want)
 			}

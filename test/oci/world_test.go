@@ -3,13 +3,13 @@ package oci
 
 import (
 	"crypto/sha256"
-	"encoding/base64"
 	"encoding/json"
 	"fmt"
 	"net/http"
 	"net/url"
 	"testing"
 
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 	"github.com/postern-dev/postern/internal/testkit/issuer"
@@ -78,10 +78,6 @@ func job(repository string) issuer.Claims {
 
 func (w *world) token(repository string) string { return w.issuer.Token(job(repository)) }
 
-func basic(username, password string) string {
-	return "Basic " + base64.StdEncoding.EncodeToString([]byte(username+":"+password))
-}
-
 func digestOf(content string) string { return fmt.Sprintf("sha256:%x", sha256.Sum256([]byte(content))) }
 
 // caller makes requests by hand, at the broker or at the registry itself.
@@ -98,7 +94,7 @@ func (w *world) as(t *testing.T, token string) caller {
 
 // robot bypasses Postern, to see what the registry really holds.
 func (w *world) robot(t *testing.T) caller {
-	return caller{t: t, base: w.registry.URL, authorization: basic(w.registry.Username, w.registry.Password)}
+	return caller{t: t, base: w.registry.URL, authorization: upstream.Basic(w.registry.Username, w.registry.Password)}
 }
 
 func (c caller) do(method, path, body string, headers ...string) testkit.Reply {

@@ -3,7 +3,6 @@
 package packages_test
 
 import (
-	"encoding/base64"
 	"fmt"
 	"io"
 	"net/http"
@@ -13,6 +12,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
 	"github.com/postern-dev/postern/internal/testkit/issuer"
@@ -109,9 +109,7 @@ func login(username, password string) []string {
 	return []string{"username", username, "password", password}
 }
 
-func basic(username, password string) string {
-	return "Basic " + base64.StdEncoding.EncodeToString([]byte(username+":"+password))
-}
+var basic = upstream.Basic
 
 func equal[T any](t *testing.T, got, want T) {
 	t.Helper()

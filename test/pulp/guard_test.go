@@ -1,13 +1,13 @@
 package pulp_test
 
 import (
-	"encoding/base64"
 	"net/http"
 	"regexp"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/denial"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/internal/testkit/brokertest"
@@ -27,7 +27,7 @@ func (c caller) wantDirectory(path string, entries ...string) {
 }
 
 func (f *fixture) person(username, password string) caller {
-	return caller{fixture: f, login: "Basic " + base64.StdEncoding.EncodeToString([]byte(username+":"+password))}
+	return caller{fixture: f, login: upstream.Basic(username, password)}
 }
 
 func TestGuardsCoverFilesAndListings(t *testing.T) {

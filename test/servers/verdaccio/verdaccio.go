@@ -3,7 +3,6 @@ package verdaccio
 
 import (
 	"crypto/rand"
-	"encoding/base64"
 	"encoding/json"
 	"net/http"
 	"net/url"
@@ -12,6 +11,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/postern-dev/postern/internal/broker/upstream"
 	"github.com/postern-dev/postern/internal/testkit"
 	"github.com/postern-dev/postern/test/servers/internal/port"
 )
@@ -57,7 +57,7 @@ type Packument struct {
 // Packument asks the registry itself for a package. It is empty if there is none.
 func (s *Server) Packument(t testing.TB, name string) (p Packument) {
 	t.Helper()
-	login := "Basic " + base64.StdEncoding.EncodeToString([]byte(s.Username+":"+s.Password))
+	login := upstream.Basic(s.Username, s.Password)
 	reply := testkit.Request{URL: s.URL + "/" + url.PathEscape(name), Header: map[string]string{"Authorization": login}}.Do(t)
 	if reply.Status != http.StatusNotFound {
 		testkit.Must(t, json.Unmarshal([]byte(reply.Want(t, http.StatusOK, "").Body), &p))
