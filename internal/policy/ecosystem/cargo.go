@@ -39,7 +39,7 @@ func normalizeCrate(name string) string { return strings.ReplaceAll(LowerASCII(n
 
 func crateName(name string) (string, error) {
 	if !crate.MatchString(name) {
-		return "", errors.New("a crate's name is at most 64 ASCII letters, digits, _ and -, and starts with a letter")
+		return "", errors.New("a crate's name is at most 64 ASCII letters, digits, _ and -, and starts with a letter or _")
 	}
 	return normalizeCrate(name), nil
 }
