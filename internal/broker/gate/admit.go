@@ -16,7 +16,22 @@ type Admitted struct {
 	auth     upstream.Auth
 }
 
-var errNotAdmitted = errors.New("a protocol used a call that was not admitted")
+var (
+	errNotAdmitted = errors.New("a protocol used a call that was not admitted")
+	errKept        = errors.New("a protocol used an admission or a permit after its call had ended")
+)
+
+// inForce refuses a value that the gate did not give out, or that has outlived its call. A protocol
+// that kept one, say with an upload that spans requests, would lend one caller's rights to the next.
+func (a Admitted) inForce() error {
+	switch {
+	case !a.admitted:
+		return errNotAdmitted
+	case a.ended.Load():
+		return errKept
+	}
+	return nil
+}
 
 // Admit admits a caller who could do an action on some name of the upstream. An empty action is any.
 func (c *Call) Admit(action string) (Admitted, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"go.opentelemetry.io/otel/trace"
@@ -32,6 +33,8 @@ type Call struct {
 	files    []*spool.File
 	// tenant is whose share of uploads and spool the call uses. See currentTenant.
 	tenant string
+	// ended is atomic because a permit that is kept by mistake is used from another call's goroutine.
+	ended atomic.Bool
 
 	authentication
 	charges

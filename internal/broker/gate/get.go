@@ -14,13 +14,10 @@ import (
 var errNotAGet = errors.New("a protocol tried to write to an upstream through a lookup")
 
 func (a Admitted) mayGet(request *http.Request) error {
-	switch {
-	case !a.admitted:
-		return errNotAdmitted
-	case (request.Method != http.MethodGet && request.Method != http.MethodHead) || request.Body != nil:
+	if (request.Method != http.MethodGet && request.Method != http.MethodHead) || request.Body != nil {
 		return errNotAGet
 	}
-	return nil
+	return a.inForce()
 }
 
 // LookUp asks the upstream a question of Postern's own, such as which name an id stands for. It sends

@@ -12,8 +12,8 @@ const lockPatience = 30 * time.Second
 
 // Lock takes a lock on a name of the call's upstream, across replicas. It ends by itself after ttl.
 func (a Admitted) Lock(name string, ttl time.Duration) (unlock func(), err error) {
-	if !a.admitted {
-		return nil, errNotAdmitted
+	if err := a.inForce(); err != nil {
+		return nil, err
 	}
 	unlock, err = store.Lock(a.Context(), a.gate.config.Store, "lock:"+a.Upstream.Name+":"+name, ttl, lockPatience)
 	switch {

@@ -74,8 +74,8 @@ func (c *Call) Authorize(effect Effect, targets ...policy.Target) (permit Permit
 // AuthorizeBy is Authorize for a request that is about no single name, such as a list. holders
 // returns the publishers that allow it, and target only describes it in the audit record.
 func (a Admitted) AuthorizeBy(effect Effect, target policy.Target, holders func(*policy.Principal) []*policy.Publisher) (Permit, error) {
-	if !a.admitted {
-		return Permit{}, errNotAdmitted
+	if err := a.inForce(); err != nil {
+		return Permit{}, err
 	}
 	return a.authorize(effect, target, func() policy.Decision {
 		publishers := holders(a.Principal())
@@ -139,5 +139,5 @@ func (p Permit) covers(request *http.Request) error {
 	case !p.effect.covers(request.Method):
 		return errPermitToRead
 	}
-	return nil
+	return p.inForce()
 }

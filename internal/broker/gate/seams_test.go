@@ -164,6 +164,38 @@ func TestAFaultyProtocolFailsClosed(t *testing.T) {
 	w.awaitMetric("postern_spool_bytes 0")
 }
 
+func TestAPermitEndsWithItsCall(t *testing.T) {
+	w := newWorld(t)
+	var kept gate.Permit
+	w.through(http.Header{}, func(c *gate.Call) error {
+		kept = permit(t, c, gate.Publishes, publishWidget)
+		return send(c, kept.Send, http.MethodPut)
+	})
+	for name, serve := range map[string]func(*gate.Call) error{
+		"writes":                    func(c *gate.Call) error { return send(c, kept.Send, http.MethodPut) },
+		"writes with no credential": func(c *gate.Call) error { return send(c, kept.SendWithoutCredential, http.MethodPut) },
+		"looks something up":        func(c *gate.Call) error { return send(c, kept.LookUp, http.MethodGet) },
+		"has it authorised again": func(c *gate.Call) error {
+			again, _ := kept.Authorize(gate.Publishes, publishWidget)
+			return send(c, again.Send, http.MethodPut)
+		},
+		"takes an upload slot": func(*gate.Call) error {
+			_, err := kept.Body(0)
+			return err
+		},
+		"locks": func(*gate.Call) error {
+			_, err := kept.Lock("widget", time.Minute)
+			return err
+		},
+		"spools": func(*gate.Call) error { return kept.Spool().Close() },
+	} {
+		if got := w.through(http.Header{}, serve); got.Code != http.StatusBadGateway {
+			t.Errorf("a later call that %s: %d %s", name, got.Code, got.Body)
+		}
+	}
+	w.wantStored(1)
+}
+
 func TestAPermitSendsWhatItsEffectCovers(t *testing.T) {
 	w := newWorld(t)
 	for effect, method := range map[gate.Effect]string{

@@ -100,6 +100,7 @@ func (c *Call) finish(err error) {
 }
 
 func (c *Call) release() {
+	c.ended.Store(true)
 	c.body.detach()
 	for _, file := range c.files {
 		_ = file.Close()

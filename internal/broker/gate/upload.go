@@ -24,10 +24,10 @@ func (c *Call) ReadSmallBody() ([]byte, error) {
 // Body returns the request's body, and takes one of the tenant's upload slots until the call ends. The
 // reader's errors are denials, and it fails past limit bytes; 0 means no limit.
 func (a Admitted) Body(limit int64) (io.Reader, error) {
-	switch {
-	case !a.admitted:
-		return nil, errNotAdmitted
-	case limit > 0 && a.Request.ContentLength > limit:
+	if err := a.inForce(); err != nil {
+		return nil, err
+	}
+	if limit > 0 && a.Request.ContentLength > limit {
 		return nil, tooLarge(limit)
 	}
 	if a.body.tenant == "" && a.Request.ContentLength != 0 {
@@ -50,8 +50,8 @@ func (a Admitted) ReadBody(limit int64) ([]byte, error) {
 
 // Spool returns an empty file, which is freed when the call ends.
 func (a Admitted) Spool() *spool.File {
-	if !a.admitted {
-		panic(errNotAdmitted)
+	if err := a.inForce(); err != nil {
+		panic(err)
 	}
 	file := a.gate.spool.NewFile(a.currentTenant())
 	a.files = append(a.files, file)
