@@ -52,6 +52,20 @@ linters:
             - {pkg: github.com/postern-dev/postern/broker, desc: policy lies below every other part}
             - {pkg: github.com/postern-dev/postern/controllers, desc: policy lies below every other part}
             - {pkg: github.com/postern-dev/postern/webhook, desc: policy lies below every other part}
+        operator:
+          files: ["**/controllers/**", "**/webhook/**", "!$test"]
+          list-mode: lax
+          allow: [github.com/postern-dev/postern/internal/broker/session]
+          deny:
+            - {pkg: github.com/postern-dev/postern/internal/broker, desc: the operator keeps objects and keys in order and serves no job}
+            - {pkg: github.com/postern-dev/postern/internal/ruletools, desc: the operator keeps objects and keys in order and serves no job}
+            - {pkg: github.com/postern-dev/postern/internal/job, desc: the operator keeps objects and keys in order and serves no job}
+            - {pkg: github.com/postern-dev/postern/internal/cli, desc: the operator keeps objects and keys in order and serves no job}
+            - {pkg: github.com/postern-dev/postern/broker, desc: the operator keeps objects and keys in order and serves no job}
+        api:
+          files: ["**/api/v1alpha1/**", "!$test"]
+          deny:
+            - {pkg: github.com/postern-dev/postern, desc: other programs import the API without the rest}
         source:
           files: ["**/internal/source/**", "!$test"]
           deny:
