@@ -75,6 +75,8 @@ type Denial struct {
 	Cause error
 	// RetryAfter is how long the caller should wait; zero if waiting does not help.
 	RetryAfter time.Duration
+	// Challenge, if set, says how to log in for this very request, as OCI's does by naming the scopes needed.
+	Challenge string
 
 	status int
 }
@@ -108,6 +110,12 @@ func (d Denial) Because(cause error) *Denial {
 // After adds how long the caller should wait.
 func (d Denial) After(wait time.Duration) *Denial {
 	d.RetryAfter = wait
+	return &d
+}
+
+// WithChallenge adds the WWW-Authenticate that a 401 carries.
+func (d Denial) WithChallenge(challenge string) *Denial {
+	d.Challenge = challenge
 	return &d
 }
 

@@ -102,7 +102,7 @@ func pushNeeds(name string) []need {
 // challenge tells a client where to get a token. The realm is on the registry's own origin, since crane refuses
 // one at any other private address.
 // https://github.com/google/go-containerregistry/blob/v0.21.9/pkg/v1/remote/transport/bearer.go#L129-L159
-func (c *call) challenge(d *denial.Denial) {
+func (c *call) challenge(d *denial.Denial) *denial.Denial {
 	text := fmt.Sprintf("Bearer realm=%q,service=%q", c.BaseURL()+tokenPath, serviceOf(c.Upstream))
 	if scopes := accessTo(c.needs()).scopes(); len(scopes) > 0 {
 		text += fmt.Sprintf(",scope=%q", strings.Join(scopes, " "))
@@ -113,5 +113,5 @@ func (c *call) challenge(d *denial.Denial) {
 	case d.Code != denial.MissingCredential:
 		text += `,error="invalid_token"`
 	}
-	c.W.Header().Set("WWW-Authenticate", text)
+	return d.WithChallenge(text)
 }

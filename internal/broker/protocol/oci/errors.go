@@ -66,7 +66,7 @@ func refuse(c *gate.Call, d *denial.Denial) gate.Refusal {
 		c.W.Header().Set("Allow", string(methods))
 	}
 	refusal := gate.JSONRefusal(d.Status(), errorReply{[]errorEntry{{codeOf(d), d.Error()}}})
-	// The proxy's challenge names the scopes that the request needs, and is set by call.challenge.
+	refusal.Challenge = d.Challenge
 	if c.Path == tokenPath {
 		refusal.Challenge = gate.BasicChallenge
 	}

@@ -79,7 +79,7 @@ func (c *call) serve() error {
 		err = operationFor(c.route.endpoint, c.Request.Method).serve(c)
 	}
 	if err != nil && denial.From(err).Status() == http.StatusUnauthorized {
-		c.challenge(denial.From(err))
+		return c.challenge(denial.From(err))
 	}
 	return err
 }
@@ -97,9 +97,8 @@ func (c *call) ping() error {
 		// audit log.
 		d := denial.New(denial.MissingCredential, "get a token from the realm in WWW-Authenticate")
 		c.Quiet()
-		c.challenge(d)
 		c.W.Header().Set(denial.Header, string(d.Code))
-		return c.Refuse(refuse(c.Call, d))
+		return c.Refuse(refuse(c.Call, c.challenge(d)))
 	default:
 		if d := principal.Recognise(c.Now()); d != nil {
 			return d
