@@ -54,6 +54,9 @@ func report(in io.Reader, out io.Writer, noSkips, quick bool) (ok bool, err erro
 		}
 		_, _ = io.WriteString(out, t.take(e))
 	}
+	if t.passed+t.failed+t.skipped+t.brokenPackages == 0 {
+		_, _ = io.WriteString(out, "no test ran: check the names in SUITE and RUN\n")
+	}
 	_, _ = fmt.Fprintf(out, "%s%s%d passed, %d failed, %d skipped\n", strings.Join(t.skips, ""), t.suitesLeftOut(), t.passed, t.failed, t.skipped)
 	return lines.Err() == nil && t.passed > 0 && t.failed+t.brokenPackages == 0 && (!noSkips || t.skipped == 0), lines.Err()
 }

@@ -24,7 +24,7 @@ func TestReport(t *testing.T) {
 		"a forbidden skip": {pass + skip, true, false, "1 skipped"},
 		"a failure":        {pass + fail, false, false, "wrong\n1 passed, 1 failed"},
 		"a package panics": {pass + broken, false, false, "panic: late"},
-		"nothing ran":      {"", false, false, "0 passed"},
+		"nothing ran":      {"", false, false, "no test ran: check the names in SUITE and RUN\n0 passed"},
 	} {
 		var out strings.Builder
 		if ok, err := report(strings.NewReader(c.events), &out, c.noSkips, false); err != nil || ok != c.ok || !strings.Contains(out.String(), c.want) {
