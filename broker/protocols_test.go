@@ -24,7 +24,7 @@ func typesInTheAPI(t *testing.T) (types []v1alpha1.UpstreamType) {
 			types = append(types, v1alpha1.UpstreamType(strings.Trim(string(value.Raw), `"`)))
 		}
 	}
-	return slices.Sorted(slices.Values(types))
+	return types
 }
 
 func TestEveryTypeHasOneEcosystemAndOneProtocol(t *testing.T) {
@@ -39,12 +39,20 @@ func TestEveryTypeHasOneEcosystemAndOneProtocol(t *testing.T) {
 			t.Errorf("the protocol of %s needs Serve and Refuse", p.Type)
 		}
 	}
-	want := typesInTheAPI(t)
-	if !slices.Equal(ecosystems, want) {
-		t.Errorf("internal/policy/ecosystem has %v, and the API %v", ecosystems, want)
-	}
-	if slices.Sort(protocols); !slices.Equal(protocols, want) {
-		t.Errorf("broker/protocols.go has %v, and the API %v", protocols, want)
+	inEnum := typesInTheAPI(t)
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(slices.Concat(inEnum, ecosystems, protocols)))) {
+		if !slices.Contains(inEnum, name) {
+			t.Errorf("the CRD refuses the type %s; add it to the Enum marker of v1alpha1.UpstreamType, and run make generate", name)
+		}
+		if !slices.Contains(ecosystems, name) {
+			t.Errorf("%s has no file in internal/policy/ecosystem that registers it", name)
+		}
+		switch first := slices.Index(protocols, name); {
+		case first < 0:
+			t.Errorf("%s has no line in broker/protocols.go", name)
+		case slices.Contains(protocols[first+1:], name):
+			t.Errorf("%s has more than one line in broker/protocols.go", name)
+		}
 	}
 }
 

@@ -39,13 +39,8 @@ func New() *gate.Protocol {
 			mux.On("PUT", "/{path...}", mayOnFile(ecosystem.Publish), put),
 			mux.On("DELETE", "/{path...}", mayOnFile(ecosystem.Delete), remove),
 		},
-		Hint:   hint,
-		Refuse: refuse,
+		Hint: hint,
 	}.Gate()
-}
-
-func refuse(c *gate.Call, f *packages.Failure) gate.Refusal {
-	return packages.InStatusLine(c, f, f.Problem())
 }
 
 // request is a call whose caller may do the route's action to a file.

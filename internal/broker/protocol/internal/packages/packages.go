@@ -44,12 +44,15 @@ type Protocol struct {
 	Routes mux.Table
 	// Hint ends the message for a request that fits no route.
 	Hint string
-	// Refuse words a failure as the protocol's clients show it.
+	// Refuse words a failure as the protocol's clients show it. Default: InStatusLine, with the failure's Problem.
 	Refuse func(*gate.Call, *Failure) gate.Refusal
 }
 
 // Gate returns the protocol as the gate serves it.
 func (p Protocol) Gate() *gate.Protocol {
+	if p.Refuse == nil {
+		p.Refuse = func(c *gate.Call, f *Failure) gate.Refusal { return InStatusLine(c, f, f.Problem()) }
+	}
 	return &gate.Protocol{
 		Type:      p.Type,
 		RootPaths: p.RootPaths,
