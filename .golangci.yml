@@ -113,8 +113,10 @@ linters:
     forbidigo:
       analyze-types: true
       forbid:
-        - pattern: ^(upstream\.NewClient|http\.(Client|Transport|DefaultClient|DefaultTransport|Get|Head|Post|PostForm)|net\.Dial.*)$
+        - pattern: ^(upstream\.NewClient|http\.(Client|Transport|DefaultClient|DefaultTransport|Get|Head|Post|PostForm)|(net|tls)\.Dial.*|httputil\..*)$
           msg: a protocol reaches an upstream only through gate.Admitted and gate.Permit
+        - pattern: ^policy\.Upstream\.Credential$
+          msg: a protocol sends the credential only through gate.Admitted and gate.Permit
         - pattern: ^time\.Sleep$
           msg: wait for a sign that the work was done, as with testkit.Eventually
     gosec:
@@ -129,6 +131,10 @@ linters:
     rules:
       - path-except: ^internal/broker/protocol/
         text: only through gate
+        linters: [forbidigo]
+      # A registry's token server is asked in one of several ways, by the kind of credential.
+      - path: ^internal/broker/protocol/oci/registryauth/
+        text: sends the credential only through gate
         linters: [forbidigo]
       - path: _test\.go$
         text: only through gate
