@@ -17,7 +17,7 @@ type Effect uint8
 const (
 	// Reads spends nothing, and its permit sends no write. A spent token has lost its single-use publishers for reads too.
 	Reads Effect = iota + 1
-	// ReadsByPost is Reads for a route that is declared as a POST that only reads, such as npm's audit.
+	// ReadsByPost is Reads for a route that is declared as a POST that only reads, such as the audit of GitLab's npm registry.
 	ReadsByPost
 	// Follows is Reads for asking how the caller's own upload is getting on. It works with a spent token.
 	Follows
@@ -46,6 +46,7 @@ type Permit struct {
 var (
 	errNoPermit      = errors.New("a protocol sent a request with no permit")
 	errPermitToRead  = errors.New("a protocol wrote to an upstream with a permit for reading")
+	errRightToRead   = errors.New("a protocol asked for a permit to write, for an action that only reads")
 	errNoPassthrough = errors.New("a protocol passed a request through that showed no login of the upstream's")
 )
 
@@ -88,12 +89,16 @@ func (a Admitted) AuthorizeBy(effect Effect, target policy.Target, holders func(
 
 func (c *Call) authorize(effect Effect, target policy.Target, decide func() policy.Decision) (Permit, error) {
 	c.NoteTarget(target)
+	if effect.writes() && c.Upstream.IsRead(target.Action) {
+		return Permit{}, errRightToRead
+	}
 	d := c.applyLimits(effect, decide)
 	if !d.Allowed() {
 		return Permit{}, d.Denial
 	}
 	c.chooseTenant(d)
 	c.noteAllowed(d.Publishers, d.Guard)
+	c.permitted = true
 	return Permit{c.admit(), effect, target, d}, nil
 }
 
@@ -103,6 +108,7 @@ func (a Admitted) PassThrough() (Permit, error) {
 	if !a.admitted || !a.passthrough {
 		return Permit{}, errNoPassthrough
 	}
+	a.permitted = true
 	return Permit{Admitted: a, effect: Writes}, nil
 }
 

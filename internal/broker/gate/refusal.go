@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"runtime/debug"
 	"strconv"
 	"strings"
 	"time"
@@ -82,13 +83,24 @@ func (c *Call) deny(d *denial.Denial) {
 	if c.body.pending() {
 		c.body.prepareDrain(header)
 	}
-	refusal := c.Protocol.Refuse(c, d)
+	refusal := c.word(d)
 	// Sending a Reason closes the connection. Many clients try every read without a login first, and would have
 	// to reconnect each time.
 	if d.Code == denial.MissingCredential && route.SafeMethod(c.Request.Method) {
 		refusal.Reason = ""
 	}
 	_ = c.Refuse(refusal) // If the caller has gone, there is nobody left to tell.
+}
+
+// word has the protocol word a denial. If that panics, the caller is still told why, and the call still audited.
+func (c *Call) word(d *denial.Denial) (refusal Refusal) {
+	defer func() {
+		if recover() != nil {
+			c.Log().Error("panic while wording a denial", "stack", string(debug.Stack()))
+			refusal = RefuseWithProblem(c, d)
+		}
+	}()
+	return c.Protocol.Refuse(c, d)
 }
 
 const maxReason = 1000

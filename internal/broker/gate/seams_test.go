@@ -126,6 +126,14 @@ func TestAFaultyProtocolFailsClosed(t *testing.T) {
 			permit(t, c, gate.Publishes, publishWidget)
 			return send(c, toRead.Send, http.MethodPut)
 		},
+		"writes by a right to read": func(c *gate.Call) error {
+			denied, _ := c.Authorize(gate.Writes, readWidget)
+			return send(c, denied.Send, http.MethodPut)
+		},
+		"publishes by a list's right to read": func(c *gate.Call) error {
+			denied, _ := admit(t, c).AuthorizeBy(gate.Publishes, readWidget, func(p *policy.Principal) []*policy.Publisher { return p.Publishers(c.Now()) })
+			return send(c, denied.Send, http.MethodPut)
+		},
 		"ignores a denial": func(c *gate.Call) error {
 			denied, _ := admit(t, c).Authorize(gate.Publishes, publishGadget)
 			return send(c, denied.Send, http.MethodPut)
@@ -162,6 +170,56 @@ func TestAFaultyProtocolFailsClosed(t *testing.T) {
 	}
 	w.wantStored(0)
 	w.awaitMetric("postern_spool_bytes 0")
+}
+
+func TestContentIsRelayedOnlyWithAPermit(t *testing.T) {
+	w := newWorld(t)
+	for name, c := range map[string]struct {
+		permitted      bool
+		upstream, want int
+	}{
+		"with a permit":         {true, http.StatusOK, http.StatusOK},
+		"with admission alone":  {false, http.StatusOK, http.StatusBadGateway},
+		"a part, with the same": {false, http.StatusPartialContent, http.StatusBadGateway},
+		"a lookup's failure":    {false, http.StatusNotFound, http.StatusNotFound},
+	} {
+		w.upstreamDoes(func(reply http.ResponseWriter, _ *http.Request) {
+			reply.WriteHeader(c.upstream)
+			_, _ = io.WriteString(reply, "the upstream's words")
+		})
+		got := w.through(http.Header{}, func(call *gate.Call) error {
+			if c.permitted {
+				permit(t, call, gate.Reads, readWidget)
+			}
+			response, err := admit(t, call).Get(call.NewRequest(http.MethodGet, call.Upstream.URL, nil, 0))
+			testkit.Must(t, err)
+			return call.Relay(response)
+		})
+		if got.Code != c.want || strings.Contains(got.Body.String(), "the upstream's words") != (c.want == c.upstream) {
+			t.Errorf("%s: got %d %s", name, got.Code, got.Body)
+		}
+	}
+}
+
+func TestARefusalThatCannotBeWordedIsStillSentAndAudited(t *testing.T) {
+	w := newWorld(t)
+	protocol := &gate.Protocol{
+		Serve: func(c *gate.Call) error {
+			_, err := c.Admit("")
+			return err
+		},
+		Refuse: func(*gate.Call, *denial.Denial) gate.Refusal { panic("planted") },
+	}
+	got := httptest.NewRecorder()
+	w.Serve(got, httptest.NewRequestWithContext(t.Context(), http.MethodPut, "/", nil), func(index *policy.Index, _ *http.Request) (gate.Route, error) {
+		return gate.Route{Protocol: protocol, Upstream: index.Upstreams["files"]}, nil
+	})
+	if got.Code != http.StatusUnauthorized || !strings.Contains(got.Body.String(), string(denial.MissingCredential)) {
+		t.Errorf("got %d %s", got.Code, got.Body)
+	}
+	if record := w.Record(t, testkit.Reply{Header: got.Header()}); record.Code != string(denial.MissingCredential) {
+		t.Errorf("the record is %+v", record)
+	}
 }
 
 func TestAPermitEndsWithItsCall(t *testing.T) {
@@ -302,7 +360,7 @@ func TestADownloadTakesTheCredentialToNoOtherOrigin(t *testing.T) {
 		_, _ = io.WriteString(reply, "the file")
 	})
 	got := w.through(http.Header{}, func(c *gate.Call) error {
-		response, err := admit(t, c).GetFollowingRedirects(c.NewRequest(http.MethodGet, &url.URL{Scheme: "http", Host: c.Upstream.URL.Host, Path: "/widget"}, nil, 0))
+		response, err := permit(t, c, gate.Reads, readWidget).GetFollowingRedirects(c.NewRequest(http.MethodGet, &url.URL{Scheme: "http", Host: c.Upstream.URL.Host, Path: "/widget"}, nil, 0))
 		testkit.Must(t, err)
 		return c.Relay(response)
 	})

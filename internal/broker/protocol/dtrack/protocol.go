@@ -133,6 +133,6 @@ func pollAt(resource string) func(*call) error {
 		if err != nil {
 			return err
 		}
-		return c.relay(response, "BOM_UPLOAD")
+		return c.relayWith(c.RelayUnowned, response, "BOM_UPLOAD")
 	}
 }

@@ -44,7 +44,8 @@ func On[T any](methods, template string, access Access[T], serve func(T) error) 
 }
 
 // Public makes a route that is open to anyone, such as a ping, or one whose caller is only known from
-// its body, such as an exchange. Its handler has no way to the upstream but gate.Call.Public.
+// its body, such as an exchange. Until its handler makes a check of its own, it can reach the upstream only
+// through gate.Call.Public.
 func Public(methods, template string, serve func(*gate.Call, route.Vars) error) route.Route[Handler] {
 	return route.New(methods, template, Handler{func(c *gate.Call, match Match) error { return serve(c, match.Vars) }})
 }
