@@ -8,6 +8,9 @@ hack/tools.sh golangci-lint actionlint >/dev/null
 # Go cannot build shellcheck, so it may be missing, unless skips are forbidden.
 hack/install.sh shellcheck
 export PATH=$postern_tools:$PATH
+# One cache for each checkout. A shared one replays findings under another checkout's paths, which no exclusion matches.
+checkout=$(cksum <<<"$PWD" | tr ' ' -)
+export GOLANGCI_LINT_CACHE=$postern_cache/lint/$checkout
 
 hack/compile.sh -test ./...
 go build ./...
