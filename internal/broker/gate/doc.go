@@ -9,7 +9,7 @@
 //	  │  Admit, AdmitTo, AdmitToList: the caller holds something here
 //	Admitted  also a large body, the spool, locks, and GET or HEAD at the upstream
 //	  │  Authorize, AuthorizeBy, PassThrough: this very request is allowed, and its limits are charged
-//	Permit    also Send, which is the only way to write upstream; and Relay now passes a success on
+//	Permit    also Send, which is the only way to write upstream, and Relay of the upstream's content
 //
 // A protocol that writes, or reads a large body, before its check therefore does not compile. One that ignores
 // a denial holds a zero Admitted or Permit, whose methods refuse. The gate cannot see into a reply that a

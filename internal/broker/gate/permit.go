@@ -105,7 +105,10 @@ func (c *Call) authorize(effect Effect, target policy.Target, decide func() poli
 // PassThrough is the permit for a request that Postern does not judge, because it goes out under the
 // caller's own login at the upstream. Postern's credential is never sent with it.
 func (a Admitted) PassThrough() (Permit, error) {
-	if !a.admitted || !a.passthrough {
+	if err := a.inForce(); err != nil {
+		return Permit{}, err
+	}
+	if !a.passthrough {
 		return Permit{}, errNoPassthrough
 	}
 	a.permitted = true

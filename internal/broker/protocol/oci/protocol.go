@@ -78,8 +78,11 @@ func (c *call) serve() error {
 	if err = c.identify(); err == nil {
 		err = operationFor(c.route.endpoint, c.Request.Method).serve(c)
 	}
-	if err != nil && denial.From(err).Status() == http.StatusUnauthorized {
-		return c.challenge(denial.From(err))
+	if err == nil {
+		return nil
+	}
+	if d := denial.From(err); d.Status() == http.StatusUnauthorized {
+		return c.challenge(d)
 	}
 	return err
 }
